@@ -1,0 +1,1 @@
+"""The cloud, grids, geometry, errors, progress and threads."""

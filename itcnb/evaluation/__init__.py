@@ -1,0 +1,5 @@
+"""Compare trees with a reference, and find the settings that do best."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

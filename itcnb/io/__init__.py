@@ -1,0 +1,1 @@
+"""Files in and out. Units and CRS are settled here, once."""

@@ -1,0 +1,208 @@
+"""Tables as spreadsheets save them, and tables that are safe to open in one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from itcnb.core.errors import InputError, LimitError
+from itcnb.core.limits import MAX_POINTS
+from itcnb.io import text
+from itcnb.io.numbers import decimal_marks, is_missing, readings
+from itcnb.io.paths import signature
+
+_WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LARGE_FILE = 2**21
+_BYTES_PER_POINT = 60
+_NO_DATA = (-999, -9999)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under their column names. Without a header, columns are numbered from 0.
+
+    The index of `cells` is the line that each row stands on.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    marks: frozenset[str] = frozenset(".")
+
+    def numbers(self, column: object) -> np.ndarray:
+        """A column as floats, NaN where a value is missing."""
+        cells = self.cells[column]
+        if pd.api.types.is_numeric_dtype(cells):
+            return cells.to_numpy(float, na_value=np.nan)
+        cells = cells.astype(object).fillna("").astype(str)
+        marks = decimal_marks(cells[:1000]) or self.marks
+        values = np.array([self._number(line, column, cell, marks) for line, cell in cells.items()])
+        return np.where(np.isin(values, _NO_DATA), np.nan, values)
+
+    def _number(self, line: object, column: object, cell: str, marks: frozenset | set) -> float:
+        options = readings(cell)
+        if len(set(options.values())) == 1:
+            return next(iter(options.values()))
+        if is_missing(cell):
+            return np.nan
+        place = f"{self.name}, line {line}, column {column}: {cell.strip()[:40]!r}"
+        if not options:
+            raise InputError(f"{place} is not a number; correct it, or leave the cell empty.")
+        if len(marks) == 1:
+            return options[next(iter(marks))]
+        if "," not in cell and not marks:
+            return options["."]
+        raise InputError(
+            f"{place} could be {options['.']:g} or {options[',']:g}; save the file with decimal "
+            "points and no thousands separators."
+        )
+
+    def values(self, column: object) -> np.ndarray | pd.Series:
+        """A column as numbers if all of it is, else as text."""
+        try:
+            return self.numbers(column)
+        except InputError:
+            cells = self.cells[column]
+            return cells.where(~cells.astype(str).map(is_missing)).reset_index(drop=True)
+
+
+def _count_numbers(row: list[str]) -> int:
+    return sum(bool(readings(cell)) for cell in row)
+
+
+def _find_header(rows: list[list[str]]) -> tuple[int, list[str] | None]:
+    """The first row of data, and the header above it if there is one."""
+    counts = [_count_numbers(row) for row in rows[:200]]
+    if max(counts, default=0) < 2:
+        return len(rows), None
+    typical = np.median([count for count in counts if count >= 2])
+    first = next(i for i, count in enumerate(counts) if count >= max(2, typical / 2))
+    width = max(i for i, cell in enumerate(rows[first]) if readings(cell)) + 1
+    named = [i for i in range(first) if sum(map(bool, rows[i])) - counts[i] >= min(width, 3)]
+    named = named or [
+        i
+        for i in range(first)
+        if sum(map(bool, rows[i])) - counts[i] >= 2 and len(rows[i]) >= width
+    ]
+    # Rows of units or of missing values may stand between the header and the data.
+    filled = [i for i in named if not any(c.startswith(("(", "[")) or c == "m" for c in rows[i])]
+    filled = [i for i in filled if not counts[i] and len(rows[i]) >= width]
+    if not filled:
+        return first, None
+    start = filled[-1] + 1
+    start = next(i for i in range(start, first + 1) if counts[i])
+    header = [cell.lstrip("#/ ") for cell in rows[filled[-1]]]
+    return start, header[1:] if rows[filled[-1]][0] in ("#", "//") and len(header) > len(
+        rows[first]
+    ) else header
+
+
+def _unique(names: list[str], width: int) -> list[str]:
+    unique: list[str] = []
+    for position, name in enumerate((names + [""] * width)[:width]):
+        name = name or f"column {position + 1}"
+        unique.append(f"{name} [{position + 1}]" if name in unique else name)
+    return unique
+
+
+def _from_rows(name: str, rows: list[list[str]]) -> Table:
+    rows = [[cell.strip() for cell in row] for row in rows]
+    first, header = _find_header(rows)
+    data = {
+        line: row
+        for line, row in enumerate(rows[first:], first + 1)
+        if any(row)
+        and row != header
+        and not (row[0].startswith("#") and not _count_numbers(row[1:3]))
+    }
+    if not data:
+        raise InputError(f"{name} holds no rows of coordinates; check that it is the right file.")
+    widths = {line: max(i for i, cell in enumerate(row) if cell) + 1 for line, row in data.items()}
+    width = len(header) if header else len(next(iter(data.values())))
+    if (
+        header
+        and rows[first]
+        and all(len(row) == width + 1 for row in data.values())
+        and min(widths.values()) > width
+    ):
+        if (
+            len({row[0] for row in data.values()}) == len(data)
+            and next(iter(data.values()))[0] == "1"
+        ):
+            header, width = ["row", *header], width + 1  # R's write.table names no row column
+    if too_long := [line for line, cells in widths.items() if cells > width]:
+        raise InputError(
+            f"{name}, line {too_long[0]} has {widths[too_long[0]]} cells under {width} columns; "
+            "if commas are both separator and decimal mark, save it with semicolons."
+        )
+    padded = [(row + [""] * width)[:width] for row in data.values()]
+    cells = pd.DataFrame(
+        padded, list(data), _unique(header, width) if header else None, dtype=object
+    )
+    return Table(
+        name, cells, frozenset(decimal_marks(cell for row in padded[:1000] for cell in row))
+    )
+
+
+def _read_regular(path: Path) -> Table | None:
+    """A large file of plain numbers through pandas' fast parser; None if it is anything else."""
+    with path.open("rb") as file:
+        head = text.decode(file.read(text.SAMPLE_BYTES), path.name).rpartition("\n")[0]
+    sample = _from_rows(path.name, text.text_rows(head, path.name))
+    separator, first_line = text.find_separator(head), int(sample.cells.index[0])
+    try:
+        cells = pd.read_csv(
+            path,
+            sep=r"\s+" if separator == text.WHITESPACE else separator,
+            decimal="," if sample.marks == {","} else ".",
+            header=None,
+            skiprows=first_line - 1,
+            encoding="utf-8-sig",
+            low_memory=False,
+        )
+    except ValueError:
+        return None
+    if cells.shape[1] != sample.cells.shape[1]:
+        return None
+    cells.columns, cells.index = sample.cells.columns, cells.index + first_line
+    return Table(path.name, cells, sample.marks)
+
+
+def read_table(path: Path) -> Table:
+    """Read CSV, TSV, space-separated text or xlsx, passing over titles and empty rows."""
+    if signature(path) == _OLD_WORKBOOK:
+        raise InputError(f"{path.name} is an old Excel file; save it as xlsx or CSV.")
+    if signature(path) == _WORKBOOK:
+        sheets = text.workbook_sheets(path)
+        filled = [rows for rows in sheets if any(_count_numbers(row) >= 2 for row in rows[:200])]
+        if len(filled) > 1:
+            raise InputError(
+                f"{path.name} has {len(filled)} sheets of data; save the one you mean alone."
+            )
+        return _from_rows(path.name, filled[0] if filled else [])
+    size = path.stat().st_size
+    if size > MAX_POINTS * _BYTES_PER_POINT:
+        raise LimitError(f"{path.name} is too large to read as text; convert it to LAZ first.")
+    regular = _read_regular(path) if size > _LARGE_FILE else None
+    return regular or _from_rows(
+        path.name, text.text_rows(text.decode(path.read_bytes(), path.name), path.name)
+    )
+
+
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+    """A table as CSV in which no text can be taken for a formula.
+
+    Examples
+    --------
+    >>> print(csv_text(pd.DataFrame({"species": ["=1+1"], "lean": [-2.5]})), end="")
+    species,lean
+    '=1+1,-2.5
+    """
+
+    def as_text(value: object) -> object:
+        is_formula = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+        return f"'{value}" if is_formula else value
+
+    safe = table.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(as_text))
+    safe = pd.DataFrame(safe, columns=table.columns).rename(columns=as_text).round(4)
+    return safe.to_csv(index=False, header=header, lineterminator="\n")

@@ -1,0 +1,1 @@
+"""Tree tops, segmentation methods, crown measurement and the result."""

@@ -1,0 +1,1 @@
+"""The mean shift engine behind `meanshift` and `ams3d`."""

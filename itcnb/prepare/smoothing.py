@@ -1,0 +1,77 @@
+"""Smoothing of rasters that may have cells without data."""
+
+import numpy as np
+
+from itcnb.core.errors import ParameterError
+from itcnb.core.jit import compiled
+from itcnb.core.threads import map_ranges
+
+SMOOTHINGS = ("none", "gaussian", "median")
+
+
+@compiled()
+def _median_rows(values: np.ndarray, width: int, out: np.ndarray, first: int, end: int) -> None:
+    rows, columns = values.shape
+    before, after = width // 2, (width + 1) // 2
+    window = np.empty(width * width, values.dtype)
+    for row in range(first, end):
+        for column in range(columns):
+            if np.isnan(values[row, column]):
+                out[row, column] = np.nan
+                continue
+            count = 0
+            for r in range(max(row - before, 0), min(row + after, rows)):
+                for c in range(max(column - before, 0), min(column + after, columns)):
+                    value = values[r, c]
+                    if not np.isnan(value):
+                        for slot in range(count):  # branch-free insertion
+                            window[slot], value = min(window[slot], value), max(window[slot], value)
+                        window[count] = value
+                        count += 1
+            out[row, column] = (window[(count - 1) // 2] + window[count // 2]) / 2
+
+
+def median(values: np.ndarray, width: int) -> np.ndarray:
+    """The median of a square window, odd or even, over the cells that have data."""
+    out = np.empty_like(values)
+    map_ranges(lambda first, end: _median_rows(values, width, out, first, end), len(values), 128)
+    return out
+
+
+@compiled()
+def _blur_down(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    reach, out = len(weights) // 2, np.zeros_like(values)
+    for row in range(len(values)):
+        for other in range(max(row - reach, 0), min(row + reach + 1, len(values))):
+            for column in range(values.shape[1]):
+                out[row, column] += weights[other - row + reach] * values[other, column]
+    return out
+
+
+def gaussian(values: np.ndarray, sigma: float) -> np.ndarray:
+    """A Gaussian mean over the cells that have data; `sigma` is in cells."""
+    reach = int(3 * sigma + 0.5)
+    if reach == 0:
+        return values
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+
+    def blur(layer: np.ndarray) -> np.ndarray:
+        return _blur_down(np.ascontiguousarray(_blur_down(layer, weights).T), weights).T
+
+    known = np.isfinite(values)
+    total, weight = blur(np.where(known, values, 0).astype(float)), blur(known.astype(float))
+    return np.divide(total, weight, out=np.full(values.shape, np.nan), where=known).astype("f4")
+
+
+def smooth(values: np.ndarray, kind: str, width: float) -> np.ndarray:
+    """Smooth over a window `width` cells wide. A Gaussian's sigma is a quarter of that."""
+    if kind not in SMOOTHINGS:
+        raise ParameterError(f"Unknown smoothing {kind!r}; choose from {', '.join(SMOOTHINGS)}.")
+    if not 0 <= width <= 100:
+        raise ParameterError(
+            f"A smoothing window of {width:.0f} cells is outside 0 to 100; use a smaller size or "
+            "a coarser resolution."
+        )
+    if kind == "gaussian":
+        return gaussian(values, width / 4)
+    return median(values, max(1, round(width))) if kind == "median" else values

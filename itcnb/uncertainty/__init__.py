@@ -1,0 +1,5 @@
+"""Which points and trees to trust where there is no reference."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
