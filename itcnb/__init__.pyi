@@ -20,4 +20,30 @@ from .methods.storage import load as load
 from .methods.watershed import Watershed as Watershed
 from .prepare.scene import Scene as Scene
 
+from .apps.explorer import explore as explore
+from .evaluation.allometry import fit_allometry as fit_allometry
+from .evaluation.calibration import calibrate as calibrate
+from .evaluation.matching import evaluate as evaluate
+from .evaluation.trials import compare as compare
+from .io.images import Image as Image
+from .io.rasters import read_canopy as read_canopy
+from .io.references import Reference as Reference
+from .io.references import read_reference as read_reference
+from .methods.ams3d import AMS3D as AMS3D
+from .methods.auto import Auto as Auto
+from .methods.li import Li as Li
+from .methods.mcg import MCG as MCG
+from .methods.meanshift import MeanShift as MeanShift
+from .methods.parameters import Quantity as Quantity
+from .methods.tree_types import classify_tree_types as classify_tree_types
+from .methods.voxel import Voxel as Voxel
+from .survey.output import Survey as Survey
+from .survey.output import load_survey as load_survey
+from .survey.run import segment_survey as segment_survey
+from .uncertainty.confidence import add_confidence as add_confidence
+from .uncertainty.probability import add_shape_probability as add_shape_probability
+from .uncertainty.probability import filter_by_probability as filter_by_probability
+from .uncertainty.probability import shape_probability as shape_probability
+from .views.page import report as report
+
 __version__: str

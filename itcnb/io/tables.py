@@ -63,7 +63,7 @@ class Table:
             return self.numbers(column)
         except InputError:
             cells = self.cells[column]
-            return cells.where(~cells.astype(str).map(is_missing)).reset_index(drop=True)
+            return cells.where(~cells.map(str).map(is_missing)).reset_index(drop=True)
 
 
 def _count_numbers(row: list[str]) -> int:

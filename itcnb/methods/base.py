@@ -75,7 +75,7 @@ class Method(param.Parameterized):
     def __init__(self, **settings: Any) -> None:
         super().__init__()
         for name, value in settings.items():
-            self._check_name(name)
+            self.check_name(name)
             setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -95,7 +95,8 @@ class Method(param.Parameterized):
             ) from None
         super().__setattr__(name, plain)
 
-    def _check_name(self, name: str) -> None:
+    def check_name(self, name: str) -> None:
+        """Refuse a name that is not one of this method's settings."""
         known = list(self.settings())
         if name not in known:
             close = difflib.get_close_matches(name, known, 1)

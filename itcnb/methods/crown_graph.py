@@ -40,7 +40,8 @@ def _ranges(canopy: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndar
                 (2 * down * step + steps) // (2 * steps),
                 (2 * across * step + steps) // (2 * steps),
             )
-            if not np.isnan(height := canopy[row + r, column + c]):
+            height = canopy[row + r, column + c]
+            if not np.isnan(height):
                 low, high = min(low, height), max(high, height)
         ranges[link] = high - low
     return ranges

@@ -66,8 +66,7 @@ class MCG(CanopyMethod):
     top_distance = _threshold(
         3.5, "m", 8, 0.11, "dh_max: tops nearer than this in the plane vote to merge"
     )
-    height_range = _threshold(
-        1.0, "m", 4, 0.12, "Δh_loc: less relief than this between the tops votes to merge"
+    height_range = _threshold(0.6, "m", 4, 0.12, "Δh_loc: less relief than this between the tops votes to merge"
     )
     height_difference = _threshold(
         1.0, "m", 4, 0.13, "Δh_max: tops nearer than this in height vote to merge"
@@ -79,8 +78,9 @@ class MCG(CanopyMethod):
         default="cut", objects=["cut", "merge"], precedence=0.15, doc="What an even vote does"
     )
     smoothing = param.Selector(default="median", objects=["none", "gaussian", "median"])
+    smoothing_size = Quantity(1.0, unit="m")
     crown_floor = crown_floor_parameter(0.45)
-    min_area = min_area_parameter(3.0)
+    min_area = min_area_parameter(4.0)
     shadow_threshold = Quantity(
         0.035,
         unit="reflectance",

@@ -75,6 +75,13 @@ class Scene:
         """This scene with another image or other tops; the heights are not prepared again."""
         if (image is None or image is self.image) and (tops is None or tops is self.tops):
             return self
+        if tops is None:
+            # Kept, so that runs with the same image share work. Holding it keeps its id taken.
+            key = "with image", str(image) if isinstance(image, str | PathLike) else id(image)
+            return self.cached(key, lambda: (self._copy_with(image, None), image))[0]
+        return self._copy_with(image, tops)
+
+    def _copy_with(self, image: Any, tops: Any) -> Scene:
         other = object.__new__(Scene)
         other.__dict__.update(self.__dict__, _prepared=self._prepared, _stages=StageCache())
         other.image = self.image if image is None else as_image(image)
