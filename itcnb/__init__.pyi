@@ -1,3 +1,4 @@
+from . import apps as apps
 from . import datasets as datasets
 from . import evaluation as evaluation
 from . import prepare as prepare

@@ -15,7 +15,9 @@ _THINNEST = 0.01
 
 
 @compiled()
-def _single_region_alpha(simplices: np.ndarray, neighbours: np.ndarray, radii: np.ndarray, order: np.ndarray) -> float:
+def _single_region_alpha(
+    simplices: np.ndarray, neighbours: np.ndarray, radii: np.ndarray, order: np.ndarray
+) -> float:
     """Add simplices from the smallest up until they are one piece that holds every vertex."""
     waiting = np.zeros(simplices.max() + 1, np.bool_)
     for vertex in simplices.ravel():
@@ -69,7 +71,9 @@ class AlphaShape:
     @property
     def boundary(self) -> np.ndarray:
         """The outer edges or triangles, as rows of indices into ``mesh.points``."""
-        simplex, side = np.nonzero(self.kept[:, None] & ~np.append(self.kept, False)[self.mesh.neighbors])
+        simplex, side = np.nonzero(
+            self.kept[:, None] & ~np.append(self.kept, False)[self.mesh.neighbors]
+        )
         others = (side[:, None] + np.arange(1, self.mesh.ndim + 1)) % (self.mesh.ndim + 1)
         return self.mesh.simplices[simplex[:, None], others]
 
@@ -104,4 +108,6 @@ def alpha_shape(points: np.ndarray, alpha: float | None = None) -> AlphaShape | 
     radii[np.isnan(radii)] = np.inf
     if alpha is None:
         alpha = _single_region_alpha(mesh.simplices, mesh.neighbors, radii, np.argsort(radii))
-    return AlphaShape(mesh, _with_holes_filled(radii <= alpha * (1 + 1e-9), mesh.neighbors), float(alpha))
+    return AlphaShape(
+        mesh, _with_holes_filled(radii <= alpha * (1 + 1e-9), mesh.neighbors), float(alpha)
+    )

@@ -37,3 +37,12 @@ def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterab
     from tqdm import tqdm
 
     return tqdm(items, desc=label, total=total, delay=_BAR_DELAY, leave=False, mininterval=0.5)
+
+
+@contextmanager
+def counter(label: str, total: int, unit: str) -> Iterator[Callable[[], object]]:
+    """A bar with the time remaining; call what it yields as each item is done."""
+    from tqdm import tqdm
+
+    with tqdm(desc=label, total=total, unit=unit, disable=not _bars.get(), ncols=80) as bar:
+        yield bar.update

@@ -38,14 +38,20 @@ def fetch(name: str) -> Path:
         return cached
     cure = f"connect to the internet, or set ITCNB_DATA_DIR to a folder that holds {name}."
     if os.environ.get("ITCNB_OFFLINE", "") not in ("", "0"):
-        raise DownloadError(f"{name} is not on this computer and ITCNB_OFFLINE is set; unset it and {cure}")
+        raise DownloadError(
+            f"{name} is not on this computer and ITCNB_OFFLINE is set; unset it and {cure}"
+        )
     announce(f"Downloading {name}")
     pooch.get_logger().setLevel("WARNING")
     try:
         downloader = pooch.HTTPDownloader(timeout=_SECONDS_TO_ANSWER)
-        return Path(pooch.retrieve(address, digest, cached.name, cached.parent, downloader=downloader))
+        return Path(
+            pooch.retrieve(address, digest, cached.name, cached.parent, downloader=downloader)
+        )
     except ValueError:
-        raise DownloadError(f"{name} arrived damaged and was discarded; try again, or {cure}") from None
+        raise DownloadError(
+            f"{name} arrived damaged and was discarded; try again, or {cure}"
+        ) from None
     except OSError as error:
         cause = type(error).__name__ if hasattr(error, "request") else one_line(error)
         raise DownloadError(f"{name} could not be downloaded ({cause}); {cure}") from None

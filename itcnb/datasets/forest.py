@@ -27,15 +27,23 @@ class Preset:
 
 
 PRESETS = {
-    "plantation": Preset("even-aged conifers in rows", (Layer(750, 17, 2.0, 1),), 0.08, in_rows=True),
+    "plantation": Preset(
+        "even-aged conifers in rows", (Layer(750, 17, 2.0, 1),), 0.08, in_rows=True
+    ),
     "layered": Preset(
         "conifers in three storeys on a steep slope",
         (Layer(140, 25, 3.5, 1), Layer(150, 16, 3, 1), Layer(170, 8, 2, 1)),
         0.35,
     ),
-    "broadleaf": Preset("closed broadleaf canopy over saplings", (Layer(240, 22, 2.2, 0), Layer(110, 10, 3, 0)), 0.12),
+    "broadleaf": Preset(
+        "closed broadleaf canopy over saplings",
+        (Layer(240, 22, 2.2, 0), Layer(110, 10, 3, 0)),
+        0.12,
+    ),
     "mixed": Preset(
-        "groups of conifers and broadleaves, with understory", (Layer(230, 22, 3.2, 0.55), Layer(150, 10, 3, 0.5)), 0.2
+        "groups of conifers and broadleaves, with understory",
+        (Layer(230, 22, 3.2, 0.55), Layer(150, 10, 3, 0.5)),
+        0.2,
     ),
 }
 
@@ -46,7 +54,9 @@ class Waves:
     def __init__(self, random: np.random.Generator, wavelength: float, dimensions: int = 2) -> None:
         directions = random.normal(size=(6, dimensions))
         lengths = wavelength * random.uniform(0.7, 1.5, (6, 1))
-        self._numbers = 2 * np.pi * directions / np.linalg.norm(directions, axis=1, keepdims=True) / lengths
+        self._numbers = (
+            2 * np.pi * directions / np.linalg.norm(directions, axis=1, keepdims=True) / lengths
+        )
         self._phases = random.uniform(0, 2 * np.pi, 6)
 
     def __call__(self, *coordinates: np.ndarray) -> np.ndarray:
@@ -73,7 +83,9 @@ def plant(preset: Preset, size: float, random: np.random.Generator) -> pd.DataFr
         height = np.maximum(random.normal(layer.height, layer.deviation, len(xy)), 3.5)
         leaning = soil(*xy.T) + random.normal(0, 0.4, len(xy))
         conifer = leaning.argsort().argsort() < layer.conifers * len(xy)
-        radius = np.where(conifer, 0.9 + 0.095 * height, 1.1 + 0.135 * height) * random.lognormal(0, 0.16, len(xy))
+        radius = np.where(conifer, 0.9 + 0.095 * height, 1.1 + 0.135 * height) * random.lognormal(
+            0, 0.16, len(xy)
+        )
         wanted, count = len(placed) + round(layer.stems * span**2 / 1e4), len(placed)
         placed = np.vstack([placed, np.zeros((wanted - count, 5))])
         for tree in np.column_stack([xy, height, radius, conifer]):
@@ -83,10 +95,14 @@ def plant(preset: Preset, size: float, random: np.random.Generator) -> pd.DataFr
             if count < wanted and (preset.in_rows or (gap > np.maximum(room, 1.2)).all()):
                 placed[count], count = tree, count + 1
         placed = placed[:count]
-    trees = pd.DataFrame(placed, columns=["x", "y", "height", "radius", "conifer"]).astype({"conifer": bool})
+    trees = pd.DataFrame(placed, columns=["x", "y", "height", "radius", "conifer"]).astype(
+        {"conifer": bool}
+    )
     count = len(trees)
     return trees.assign(
-        depth=trees.height * np.where(trees.conifer, 0.62, 0.48) * random.uniform(0.75, 1.25, count),
+        depth=trees.height
+        * np.where(trees.conifer, 0.62, 0.48)
+        * random.uniform(0.75, 1.25, count),
         stretch=random.uniform(1, 1.22, count),
         orientation=random.uniform(0, 180, count),
         lean_x=random.normal(0, 0.03, count),
@@ -112,14 +128,24 @@ class Crown:
         distance, angle = np.hypot(along, across) / tree.radius, np.arctan2(across, along)
         down = (tree.height - height) / tree.depth
         if tree.conifer:
-            profile = np.interp(down, [0, 0.04, 0.25, 0.55, 0.85, 1], [0, 0.14, 0.45, 0.8, 1, 0.6], 0, 0)
+            profile = np.interp(
+                down, [0, 0.04, 0.25, 0.55, 0.85, 1], [0, 0.14, 0.45, 0.8, 1, 0.6], 0, 0
+            )
             profile *= 1 + 0.16 * self._clumps(dx, dy, height)
         else:
             # Each main limb carries a dome of its own, which is what splits a watershed.
-            down -= np.minimum(3 * distance, 1) * np.maximum(0.3 + 0.45 * self._bumps(dx, dy), 0) / tree.depth
-            profile = np.interp(down, [0, 0.03, 0.12, 0.3, 0.55, 1], [0, 0.3, 0.62, 0.9, 1, 0.45], 0, 0)
+            down -= (
+                np.minimum(3 * distance, 1)
+                * np.maximum(0.3 + 0.45 * self._bumps(dx, dy), 0)
+                / tree.depth
+            )
+            profile = np.interp(
+                down, [0, 0.03, 0.12, 0.3, 0.55, 1], [0, 0.3, 0.62, 0.9, 1, 0.45], 0, 0
+            )
         sizes, phases = self._lobes
-        reach = profile * (1 + (sizes * np.cos(np.arange(1, 5)[:, None] * angle + phases)).sum(axis=0))
+        reach = profile * (
+            1 + (sizes * np.cos(np.arange(1, 5)[:, None] * angle + phases)).sum(axis=0)
+        )
         inside = (reach - distance) * tree.radius
         clumping = np.clip(0.8 + 0.3 * self._clumps(dy, height, dx), 0.05, 1)
         return np.where(inside > 0, (0.25 + 0.75 * np.exp(-np.abs(inside))) * clumping, 0)

@@ -29,7 +29,9 @@ def catalogue() -> pd.DataFrame:
     """Every plot that `load` knows, with its description, credit and licence."""
     rows = {name: ("simulated", preset.description, "", "") for name, preset in PRESETS.items()}
     rows |= {name: (site, *SITES[site]) for name, (site, _) in real_plots().items()}
-    return pd.DataFrame.from_dict(rows, "index", columns=["site", "description", "credit", "licence"])
+    return pd.DataFrame.from_dict(
+        rows, "index", columns=["site", "description", "credit", "licence"]
+    )
 
 
 def load(source: Any, reference: Any = None, image: Any = None) -> Plot:
@@ -53,7 +55,9 @@ def load(source: Any, reference: Any = None, image: Any = None) -> Plot:
     elif isinstance(source, str) and (name := known.get(source.lower())):
         plot = simulate(name) if name in PRESETS else load_real(name)
     elif isinstance(source, str) and source.isidentifier() and not Path(source).exists():
-        raise InputError(f"{source!r} is neither a file nor a plot; see itcnb.datasets.catalogue().")
+        raise InputError(
+            f"{source!r} is neither a file nor a plot; see itcnb.datasets.catalogue()."
+        )
     else:
         scan = read_canopy(source) if is_raster(source) else read_cloud(source)
         plot = Plot(scan.path.name if scan.path else "your scan", scan)

@@ -34,7 +34,9 @@ SITES = {
         "J.-M. Monnet, INRAE, from the R package lidaRtRee",
         "GPL-3",
     ),
-    "artemis": Site("Pine or maple in Canada; a tree id for each point", "Xi, Hopkinson and Chasmer 2024", "MIT"),
+    "artemis": Site(
+        "Pine or maple in Canada; a tree id for each point", "Xi, Hopkinson and Chasmer 2024", "MIT"
+    ),
     "teak": Site(
         "Mixed conifers in California; early drafts of crown boxes, drawn on the image",
         "Scans and images NEON; boxes B. Weinstein, DeepForest repository",
@@ -59,27 +61,52 @@ def real_plots() -> dict[str, tuple[str, str]]:
 def _chablais(plot: Plot) -> Plot:
     import rdata
 
-    sheet = rdata.read_rda(fetch("chablais/tree_inventory_chablais3.rda"))["tree_inventory_chablais3"]
-    stems = pd.DataFrame({"x": sheet.x, "y": sheet.y, "height": sheet.h, "dbh": sheet.d, "species": sheet.s.astype(str)})
+    sheet = rdata.read_rda(fetch("chablais/tree_inventory_chablais3.rda"))[
+        "tree_inventory_chablais3"
+    ]
+    stems = pd.DataFrame(
+        {
+            "x": sheet.x,
+            "y": sheet.y,
+            "height": sheet.h,
+            "dbh": sheet.d,
+            "species": sheet.s.astype(str),
+        }
+    )
     return replace(plot, reference=replace(read_reference(stems, crs=2154), name="field inventory"))
 
 
 def _teak(plot: Plot) -> Plot:
     image = fetch(f"teak/{plot.name}.tif")
-    return replace(plot, reference=read_reference(fetch(f"teak/{plot.name}.xml"), image=image), image=Image(image))
+    return replace(
+        plot,
+        reference=read_reference(fetch(f"teak/{plot.name}.xml"), image=image),
+        image=Image(image),
+    )
 
 
 def _idtrees(plot: Plot) -> Plot:
-    layer = [fetch(f"idtrees/train_{plot.site.upper()}.{part}") for part in ("shp", "shx", "dbf", "prj")]
+    layer = [
+        fetch(f"idtrees/train_{plot.site.upper()}.{part}") for part in ("shp", "shx", "dbf", "prj")
+    ]
     image = fetch(f"idtrees/{plot.name}_rgb.tif")
     with open_raster(image) as file:
         area = shapely.box(*file.bounds)
     boxes = read_layer(layer[0])
     boxes = boxes[boxes.centroid.within(area) & ~boxes.bounds.duplicated()]
-    field = pd.read_csv(fetch("idtrees/train_data.csv")).drop_duplicates("indvdID").set_index("indvdID")
+    field = (
+        pd.read_csv(fetch("idtrees/train_data.csv")).drop_duplicates("indvdID").set_index("indvdID")
+    )
     species = boxes.indvdID.map(field.scientificName)
-    tree_type = pd.Series(np.where(species.str.startswith(_CONIFER_GENERA, na=False), "conifer", "broadleaf"), boxes.index)
-    boxes = boxes[["geometry"]].set_geometry(boxes.envelope).assign(species=species, tree_type=tree_type.where(species.notna()))
+    tree_type = pd.Series(
+        np.where(species.str.startswith(_CONIFER_GENERA, na=False), "conifer", "broadleaf"),
+        boxes.index,
+    )
+    boxes = (
+        boxes[["geometry"]]
+        .set_geometry(boxes.envelope)
+        .assign(species=species, tree_type=tree_type.where(species.notna()))
+    )
     return replace(
         plot,
         reference=replace(read_reference(boxes), name="crown boxes"),

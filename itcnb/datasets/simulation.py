@@ -31,10 +31,14 @@ def _stems(trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
         "orientation": trees.orientation,
         "crown_base": trees.height - trees.depth,
     }
-    return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*frame.to_map(trees.x, trees.y)), crs=frame.crs)
+    return gpd.GeoDataFrame(
+        columns, geometry=gpd.points_from_xy(*frame.to_map(trees.x, trees.y)), crs=frame.crs
+    )
 
 
-def _visible_crowns(stems: gpd.GeoDataFrame, seen: np.ndarray, grid: Grid, frame: Frame) -> gpd.GeoDataFrame:
+def _visible_crowns(
+    stems: gpd.GeoDataFrame, seen: np.ndarray, grid: Grid, frame: Frame
+) -> gpd.GeoDataFrame:
     """The hull of the pixels in which a tree is on top, if they are much of its crown."""
     area = np.bincount(seen.ravel(), minlength=len(stems) + 1)[1:] * scanner.PIXEL**2
     whole = np.pi / 4 * stems.longest_spread * stems.cross_spread
@@ -43,12 +47,18 @@ def _visible_crowns(stems: gpd.GeoDataFrame, seen: np.ndarray, grid: Grid, frame
     order = np.argsort(seen[row, column], kind="stable")
     centres = np.column_stack(frame.to_map(*grid.centre(row, column)))[order]
     of_crown = np.searchsorted(shown.stem_id, seen[row, column][order])
-    hulls = shapely.convex_hull(shapely.multipoints(centres, indices=of_crown)) if len(shown) else []
-    crowns = gpd.GeoDataFrame(shown[["stem_id", "height", "tree_type"]], geometry=hulls, crs=frame.crs)
+    hulls = (
+        shapely.convex_hull(shapely.multipoints(centres, indices=of_crown)) if len(shown) else []
+    )
+    crowns = gpd.GeoDataFrame(
+        shown[["stem_id", "height", "tree_type"]], geometry=hulls, crs=frame.crs
+    )
     return crowns[crowns.area > 0].reset_index(drop=True)
 
 
-def simulate(preset: str = "mixed", size: float = 70.0, density: float = 12.0, seed: int = 0) -> Stand:
+def simulate(
+    preset: str = "mixed", size: float = 70.0, density: float = 12.0, seed: int = 0
+) -> Stand:
     """Grow a stand, scan it and photograph it. The same arguments give the same stand.
 
     Parameters
@@ -68,7 +78,9 @@ def simulate(preset: str = "mixed", size: float = 70.0, density: float = 12.0, s
     if preset not in PRESETS:
         raise ParameterError(f"Unknown preset {preset!r}; choose from {', '.join(PRESETS)}.")
     if not (10 <= size <= 500 and density >= 0.1 and size**2 * density <= 5e6):
-        raise ParameterError("A stand is 10 to 500 m wide, with from 0.1 points/m² to 5 million points in all.")
+        raise ParameterError(
+            "A stand is 10 to 500 m wide, with from 0.1 points/m² to 5 million points in all."
+        )
     kind, random = PRESETS[preset], np.random.default_rng([seed, list(PRESETS).index(preset)])
     hills, hummocks = Waves(random, 70), Waves(random, 9)
 
@@ -76,7 +88,9 @@ def simulate(preset: str = "mixed", size: float = 70.0, density: float = 12.0, s
         return 800 + kind.slope * (0.8 * x + 0.6 * y + 4 * hills(x, y)) + 0.08 * hummocks(x, y)
 
     trees = plant(kind, size, random)
-    pulses, hits = scanner.strike_foliage(trees, terrain, size, density / _RETURNS_PER_PULSE, random)
+    pulses, hits = scanner.strike_foliage(
+        trees, terrain, size, density / _RETURNS_PER_PULSE, random
+    )
     brightness = np.concatenate([[0.9], np.where(trees.conifer, 0.7, 1.0) * trees.vigour, [0.6]])
     returns = scanner.record_returns(hits, len(pulses), brightness, random)
     returns = returns[returns.x.between(0, size, "left")]
@@ -86,7 +100,10 @@ def simulate(preset: str = "mixed", size: float = 70.0, density: float = 12.0, s
     cloud = Cloud(
         *(np.round(values, 2) for values in (x, y, z)),
         classification=np.where(returns.tree < 0, GROUND, 1).astype(np.uint8),
-        **{name: returns[name].to_numpy() for name in ("intensity", "return_number", "number_of_returns")},
+        **{
+            name: returns[name].to_numpy()
+            for name in ("intensity", "return_number", "number_of_returns")
+        },
         crs=frame.crs,
         notes=(f"Simulated data: the {preset} stand, seed {seed}.",),
     )
@@ -104,6 +121,10 @@ def simulate(preset: str = "mixed", size: float = 70.0, density: float = 12.0, s
         site=preset,
         description=f"Simulated: {kind.description}; {size:g} m square",
         stems=stems,
-        crowns=Reference("crowns", _visible_crowns(every_stem, seen, grid, frame), name="simulated crowns"),
-        labels=Reference("points", labels=np.maximum(returns.tree.to_numpy(), 0), name="simulated labels"),
+        crowns=Reference(
+            "crowns", _visible_crowns(every_stem, seen, grid, frame), name="simulated crowns"
+        ),
+        labels=Reference(
+            "points", labels=np.maximum(returns.tree.to_numpy(), 0), name="simulated labels"
+        ),
     )

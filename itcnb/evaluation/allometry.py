@@ -47,8 +47,12 @@ def _slope_limits(height: pd.Series, size: pd.Series, what: str) -> list[float]:
 def _sizes(trees: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     nothing = pd.Series(np.nan, trees.index)
     long = trees.get("longest_spread", nothing)
-    radius = trees.get("crown_radius", nothing).fillna((long + trees.get("cross_spread", nothing).fillna(long)) / 4)
-    return radius, trees.get("crown_depth", nothing).fillna(trees.height - trees.get("crown_base", nothing))
+    radius = trees.get("crown_radius", nothing).fillna(
+        (long + trees.get("cross_spread", nothing).fillna(long)) / 4
+    )
+    return radius, trees.get("crown_depth", nothing).fillna(
+        trees.height - trees.get("crown_base", nothing)
+    )
 
 
 def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) -> Allometry:
@@ -71,11 +75,18 @@ def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) 
     """
     reference = read_reference(inventory, **reading)
     if reference.table is None or "height" not in reference.table:
-        raise InputError(f"{reference.name} has no tree heights; give a stem map with a height column.")
+        raise InputError(
+            f"{reference.name} has no tree heights; give a stem map with a height column."
+        )
     trees = reference.table if result is None else evaluate(result, reference, "monnet").reference
     radius, depth = _sizes(trees)
     if result is not None:
         matches = result.trees.set_index("tree_id").reindex(trees.tree_id).set_axis(trees.index)
-        radius, depth = (own.fillna(seen) for own, seen in zip((radius, depth), _sizes(matches), strict=True))
-    m1, m2 = _slope_limits(trees.height, radius, "crown_radius"), _slope_limits(trees.height, depth, "crown_base")
+        radius, depth = (
+            own.fillna(seen) for own, seen in zip((radius, depth), _sizes(matches), strict=True)
+        )
+    m1, m2 = (
+        _slope_limits(trees.height, radius, "crown_radius"),
+        _slope_limits(trees.height, depth, "crown_base"),
+    )
     return Allometry(m1[2], m2[2], {"m1": m1, "m2": m2})

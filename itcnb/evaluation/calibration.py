@@ -72,28 +72,44 @@ def _declared_values(method: Method, name: str) -> list[Any]:
         return list(parameter.objects)
     span = parameter.get_soft_bounds() if isinstance(parameter, param.Number) else (None,)
     if None in span:
-        raise ParameterError(f"{name} declares no range; give its values, as in grid={{'{name}': [...]}}.")
+        raise ParameterError(
+            f"{name} declares no range; give its values, as in grid={{'{name}': [...]}}."
+        )
     values = np.linspace(*span, _VALUES_PER_PARAMETER)
-    return np.unique(values.round().astype(int) if isinstance(parameter, param.Integer) else values.round(6)).tolist()
+    return np.unique(
+        values.round().astype(int) if isinstance(parameter, param.Integer) else values.round(6)
+    ).tolist()
 
 
 def _settings(method: Method, grid: Mapping[str, Any] | Iterable[str]) -> list[dict[str, Any]]:
     """Every combination, with what is costly to change changing least often."""
-    named = dict(grid) if isinstance(grid, Mapping) else dict.fromkeys([grid] if isinstance(grid, str) else grid)
-    axes = {name: _declared_values(method, name) if values is None else values for name, values in named.items()}
+    named = (
+        dict(grid)
+        if isinstance(grid, Mapping)
+        else dict.fromkeys([grid] if isinstance(grid, str) else grid)
+    )
+    axes = {
+        name: _declared_values(method, name) if values is None else values
+        for name, values in named.items()
+    }
     for name, values in axes.items():
         method.check_name(name)
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
             raise ParameterError(f"The grid's {name} is {values!r}; give a list of values.")
     if (count := math.prod(map(len, axes.values()))) > MAX_GRID_SETTINGS:
-        raise LimitError(f"A grid of {count:,} settings is over the limit of {MAX_GRID_SETTINGS:,}; search a coarser one first.")
+        raise LimitError(
+            f"A grid of {count:,} settings is over the limit of {MAX_GRID_SETTINGS:,}; search a coarser one first."
+        )
 
     def stage(name: str) -> int:
         precedence = method.param[name].precedence or 0
         return 0 if precedence >= _PREPARING else 2 if precedence >= _FINISHING else 1
 
     names = sorted(axes, key=stage)
-    return [dict(zip(names, values, strict=True)) for values in itertools.product(*(axes[n] for n in names))]
+    return [
+        dict(zip(names, values, strict=True))
+        for values in itertools.product(*(axes[n] for n in names))
+    ]
 
 
 def _tally(evaluation: Evaluation) -> np.ndarray:
@@ -103,10 +119,14 @@ def _tally(evaluation: Evaluation) -> np.ndarray:
     """
     trees, false = evaluation.reference, evaluation.detected.query("outcome == 'false'")
     if not len(trees):
-        raise InputError("The reference has no tree in the plot, so there is nothing to calibrate on.")
+        raise InputError(
+            "The reference has no tree in the plot, so there is nothing to calibrate on."
+        )
     nearest = KDTree(trees[["x", "y"]]).query(false[["x", "y"]].to_numpy(float))[1]
     hits = (trees.outcome == "matched").to_numpy()
-    return np.array([hits, np.ones(len(hits)), hits + np.bincount(nearest, minlength=len(hits))], np.int32)
+    return np.array(
+        [hits, np.ones(len(hits)), hits + np.bincount(nearest, minlength=len(hits))], np.int32
+    )
 
 
 def _held_out_sets(sizes: list[int], seed: int) -> tuple[str, list[np.ndarray]]:
@@ -114,7 +134,9 @@ def _held_out_sets(sizes: list[int], seed: int) -> tuple[str, list[np.ndarray]]:
         plot = np.repeat(np.arange(len(sizes)), sizes)
         return "each plot left out in turn", [plot == k for k in range(len(sizes))]
     random = np.random.default_rng(seed)
-    return "ten random halves", [random.permutation(sizes[0]) < sizes[0] // 2 for _ in range(_SPLITS)]
+    return "ten random halves", [
+        random.permutation(sizes[0]) < sizes[0] // 2 for _ in range(_SPLITS)
+    ]
 
 
 def calibrate(
@@ -153,13 +175,20 @@ def calibrate(
     candidates = [base.replace(**setting) for setting in settings]
     trials = as_trials(source, reference, image, scoring)
     is_sample = bool(scoring.get("sample")) or any(trial.reference.sample for trial in trials)
-    metric, possible = metric or ("recall" if is_sample else "f1"), ("recall",) if is_sample else ("f1", "recall", "precision")
+    metric, possible = (
+        metric or ("recall" if is_sample else "f1"),
+        ("recall",) if is_sample else ("f1", "recall", "precision"),
+    )
     if metric not in possible:
-        raise ParameterError(f"metric cannot be {metric!r} with this reference; use {', '.join(possible)}.")
+        raise ParameterError(
+            f"metric cannot be {metric!r} with this reference; use {', '.join(possible)}."
+        )
     by_plot: list[list[np.ndarray]] = [[] for _ in trials]
     runs = itertools.product(enumerate(trials), candidates)
     for (k, trial), candidate in track(runs, "Calibrating", len(trials) * len(candidates)):
-        by_plot[k].append(_tally(evaluate(segment(trial.scene, candidate), trial.reference, **trial.scoring)))
+        by_plot[k].append(
+            _tally(evaluate(segment(trial.scene, candidate), trial.reference, **trial.scoring))
+        )
     tallies = np.concatenate([np.array(plot) for plot in by_plot], axis=2)
 
     def score(counts: np.ndarray) -> np.ndarray:
@@ -171,11 +200,25 @@ def calibrate(
         training = score(tallies[:, :, ~held].sum(axis=2))
         chosen = int(training.argmax())
         counts = tallies[chosen][:, held].sum(axis=1)
-        folds.append(settings[chosen] | {"training": training[chosen], "held_out": float(score(counts))})
+        folds.append(
+            settings[chosen] | {"training": training[chosen], "held_out": float(score(counts))}
+        )
         pooled += counts
     totals = tallies.sum(axis=2)
-    table = pd.DataFrame(settings).assign(matched=totals[:, 0], reference=totals[:, 1], detected=totals[:, 2])
-    table = table.assign(**{name: values for name, values in rates(*totals.T).items() if name in possible})
+    table = pd.DataFrame(settings).assign(
+        matched=totals[:, 0], reference=totals[:, 1], detected=totals[:, 2]
+    )
+    table = table.assign(
+        **{name: values for name, values in rates(*totals.T).items() if name in possible}
+    )
     best = int(score(totals).argmax())
     ranked = table.sort_values(metric, ascending=False, kind="stable", ignore_index=True)
-    return Calibration(candidates[best], float(score(totals)[best]), float(score(pooled)), metric, scheme, ranked, pd.DataFrame(folds))
+    return Calibration(
+        candidates[best],
+        float(score(totals)[best]),
+        float(score(pooled)),
+        metric,
+        scheme,
+        ranked,
+        pd.DataFrame(folds),
+    )

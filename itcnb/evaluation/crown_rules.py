@@ -12,13 +12,21 @@ def _overlaps(reference: np.ndarray, detected: np.ndarray) -> tuple[np.ndarray, 
     crown, segment = shapely.STRtree(detected).query(reference)
     shared = shapely.area(shapely.intersection(reference[crown], detected[segment]))
     own, other = shapely.area(reference)[crown], shapely.area(detected)[segment]
-    return crown, segment, *(np.round(shared / whole, 9) for whole in (own, other, own + other - shared))
+    return (
+        crown,
+        segment,
+        *(np.round(shared / whole, 9) for whole in (own, other, own + other - shared)),
+    )
 
 
-def _table(outcome: np.ndarray, crown: np.ndarray, segment: np.ndarray, iou: np.ndarray) -> pd.DataFrame:
+def _table(
+    outcome: np.ndarray, crown: np.ndarray, segment: np.ndarray, iou: np.ndarray
+) -> pd.DataFrame:
     partner = partners(len(outcome), crown, segment)
     outcome = np.where(partner >= 0, "matched", outcome)
-    return pd.DataFrame({"outcome": outcome, "partner": partner, "iou": partners(len(outcome), crown, iou, np.nan)})
+    return pd.DataFrame(
+        {"outcome": outcome, "partner": partner, "iou": partners(len(outcome), crown, iou, np.nan)}
+    )
 
 
 def iou(reference: np.ndarray, detected: np.ndarray, threshold: float) -> pd.DataFrame:
@@ -34,6 +42,9 @@ def deluzet(reference: np.ndarray, detected: np.ndarray) -> pd.DataFrame:
     crown, segment, of_crown, of_segment, overlap = _overlaps(reference, detected)
     taken = (of_crown > 0.5) & (of_segment > 0.5)
     taken[taken] = greedy_pairs(crown[taken], segment[taken], -overlap[taken])
-    pieces, covers = (np.bincount(crown[share > 0.5], minlength=len(reference)) for share in (of_segment, of_crown))
+    pieces, covers = (
+        np.bincount(crown[share > 0.5], minlength=len(reference))
+        for share in (of_segment, of_crown)
+    )
     outcome = np.select([pieces > 1, covers > 0], ["over-segmented", "under-segmented"], "missed")
     return _table(outcome, crown[taken], segment[taken], overlap[taken])

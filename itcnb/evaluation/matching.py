@@ -31,7 +31,9 @@ _FEWEST_POINTS = 10
 def _pick_rule(rule: str | None, reference: Reference) -> str:
     fitting = RULES[reference.kind]
     if rule is not None and rule not in fitting:
-        raise ParameterError(f"Rule {rule!r} does not apply to {reference.kind}; use {', '.join(fitting)}.")
+        raise ParameterError(
+            f"Rule {rule!r} does not apply to {reference.kind}; use {', '.join(fitting)}."
+        )
     return rule or fitting[0]
 
 
@@ -43,23 +45,41 @@ def _local_boundary(boundary: Any, reference: Reference, target: Target) -> Any:
     if boundary is None or isinstance(boundary, shapely.Geometry):
         crs = None if reference.table is None else reference.table.crs
         boundary = gpd.GeoSeries([reference.boundary if boundary is None else boundary], crs=crs)
-    area = to_local(boundary.geometry, target.frame).union_all() if hasattr(boundary, "geometry") else shapely.Point()
+    area = (
+        to_local(boundary.geometry, target.frame).union_all()
+        if hasattr(boundary, "geometry")
+        else shapely.Point()
+    )
     if not area.area or not area.intersects(shapely.box(*target.bounds)):
-        raise InputError("The plot boundary encloses nothing of the scan; give a polygon in its CRS.")
+        raise InputError(
+            "The plot boundary encloses nothing of the scan; give a polygon in its CRS."
+        )
     return area
 
 
 def _with_errors(trees: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
     found = detected.reset_index(drop=True).reindex(trees.partner).set_axis(trees.index)
-    errors = {f"{name}_error": found[name] - trees[name] for name in ("height", "longest_spread", "cross_spread") if name in trees and name in found}
+    errors = {
+        f"{name}_error": found[name] - trees[name]
+        for name in ("height", "longest_spread", "cross_spread")
+        if name in trees and name in found
+    }
     return trees.assign(position_error=np.hypot(found.x - trees.x, found.y - trees.y), **errors)
 
 
 def _beside(trees: pd.DataFrame, matches: pd.DataFrame) -> pd.DataFrame:
-    return trees.reset_index(drop=True).assign(**{name: matches[name].to_numpy() for name in matches})
+    return trees.reset_index(drop=True).assign(
+        **{name: matches[name].to_numpy() for name in matches}
+    )
 
 
-def _match_shapes(rule: str, kind: str, trees: gpd.GeoDataFrame, detected: gpd.GeoDataFrame, threshold: float | None) -> pd.DataFrame:
+def _match_shapes(
+    rule: str,
+    kind: str,
+    trees: gpd.GeoDataFrame,
+    detected: gpd.GeoDataFrame,
+    threshold: float | None,
+) -> pd.DataFrame:
     if rule in RULES["stems"]:
         return _with_errors(_beside(trees, getattr(stem_rules, rule)(trees, detected)), detected)
     own, other = trees.geometry.to_numpy(), detected.geometry.to_numpy()
@@ -69,7 +89,9 @@ def _match_shapes(rule: str, kind: str, trees: gpd.GeoDataFrame, detected: gpd.G
     return _beside(trees, crown_rules.iou(own, other, threshold or _IOU_THRESHOLDS[kind]))
 
 
-def _match_points(target: Target, reference: Reference, shapes: bool) -> tuple[gpd.GeoDataFrame, np.ndarray]:
+def _match_points(
+    target: Target, reference: Reference, shapes: bool
+) -> tuple[gpd.GeoDataFrame, np.ndarray]:
     """The reference trees with their matches, and which detected trees they can judge."""
     result = target.result
     if result is None or len(reference.labels) != len(result.labels):
@@ -83,10 +105,16 @@ def _match_points(target: Target, reference: Reference, shapes: bool) -> tuple[g
     table = point_rules.parkan(truth, labels)
     if shapes:
         table = table.join(point_rules.shape_overlaps(points.xyh, truth, labels, table))
-    tops = pd.Series(points.height[truth > 0], np.flatnonzero(truth > 0)).groupby(truth[truth > 0]).idxmax()
+    tops = (
+        pd.Series(points.height[truth > 0], np.flatnonzero(truth > 0))
+        .groupby(truth[truth > 0])
+        .idxmax()
+    )
     top = points[tops.to_numpy(int)]
     table = table.assign(x=top.x, y=top.y, height=top.height)
-    table["partner"] = np.where(table.outcome == "matched", ids.get_indexer(table.pop("segment")), -1)
+    table["partner"] = np.where(
+        table.outcome == "matched", ids.get_indexer(table.pop("segment")), -1
+    )
     is_tiny = table.n_points < _FEWEST_POINTS
     judged = ids.isin(labels[truth > 0]) & ~np.isin(np.arange(len(ids)), table.partner[is_tiny])
     table = table[~is_tiny].reset_index(drop=True)
@@ -98,9 +126,13 @@ def _placed_trees(reference: Reference, target: Target) -> tuple[gpd.GeoDataFram
     centres = trees.geometry.centroid
     trees = trees.assign(x=centres.x, y=centres.y, height=trees.get("height", np.nan))
     # A stem may stand just outside the last point of a plot that was cut to fit it.
-    scanned = centres.intersects(shapely.box(*target.bounds).buffer(_STEM_MAP_MARGIN * (reference.kind == "stems")))
+    scanned = centres.intersects(
+        shapely.box(*target.bounds).buffer(_STEM_MAP_MARGIN * (reference.kind == "stems"))
+    )
     outside = int((~scanned).sum())
-    return trees[scanned], (f"{outside:,} reference trees outside the scan were left out.",) * bool(outside)
+    return trees[scanned], (f"{outside:,} reference trees outside the scan were left out.",) * bool(
+        outside
+    )
 
 
 def _rule_notes(rule: str, trees: pd.DataFrame) -> tuple[str, ...]:
@@ -108,7 +140,9 @@ def _rule_notes(rule: str, trees: pd.DataFrame) -> tuple[str, ...]:
     if rule in RULES["stems"] and (unknown := trees.height.isna().sum()):
         notes += (f"{unknown} reference trees have no height and were matched in the plane.",)
     if rule == "tusa" and not {"longest_spread", "crown_radius"} & set(trees):
-        notes += ("The reference has no crown sizes, so tusa ranks as monnet does and has no Jaccard.",)
+        notes += (
+            "The reference has no crown sizes, so tusa ranks as monnet does and has no Jaccard.",
+        )
     return notes
 
 
@@ -157,7 +191,9 @@ def evaluate(
     (2, 0.67)
     """
     if iou_threshold is not None and not 0 < iou_threshold <= 1:
-        raise ParameterError(f"iou_threshold cannot be {iou_threshold}; give a share above 0, up to 1.")
+        raise ParameterError(
+            f"iou_threshold cannot be {iou_threshold}; give a share above 0, up to 1."
+        )
     target = as_target(result)
     known = target.read(reference, **reading)
     rule, detected = _pick_rule(rule, known), target.trees
@@ -169,19 +205,32 @@ def evaluate(
         trees, outside = _placed_trees(known, target)
         trees = trees if area is None else trees[shapely.intersects_xy(area, trees.x, trees.y)]
         if area is None and known.kind == "stems" and len(trees):
-            area = shapely.multipoints(trees[["x", "y"]].to_numpy()).convex_hull.buffer(_STEM_MAP_MARGIN)
+            area = shapely.multipoints(trees[["x", "y"]].to_numpy()).convex_hull.buffer(
+                _STEM_MAP_MARGIN
+            )
         notes += outside + _rule_notes(rule, trees)
-        trees, judged = _match_shapes(rule, known.kind, trees, detected, iou_threshold), np.ones(len(detected), bool)
+        trees, judged = (
+            _match_shapes(rule, known.kind, trees, detected, iou_threshold),
+            np.ones(len(detected), bool),
+        )
     if min_height is None:
-        min_height = np.nanmin([_SMALLEST_INVENTORIED, trees.height.quantile(0.1)]) if known.kind == "stems" else 0
+        min_height = (
+            np.nanmin([_SMALLEST_INVENTORIED, trees.height.quantile(0.1)])
+            if known.kind == "stems"
+            else 0
+        )
     is_sample = known.sample if sample is None else sample
     judged = judged & (detected.height >= min_height).to_numpy() & (not is_sample)
     if area is not None:
         judged = judged & shapely.intersects_xy(area, detected.x, detected.y)
     partner = trees.pop("partner").to_numpy()
-    outcome = np.select([np.isin(np.arange(len(detected)), partner), judged], ["matched", "false"], "ignored")
+    outcome = np.select(
+        [np.isin(np.arange(len(detected)), partner), judged], ["matched", "false"], "ignored"
+    )
     trees = trees.assign(tree_id=np.append(detected.tree_id, 0)[partner])
     notes += ("The reference is a sample, so there is no precision.",) * is_sample
     detected = detected.drop(columns=["crown_x", "crown_y"]).assign(outcome=outcome)
-    on_map = None if area is None else shapely.transform(area, target.frame.to_map, interleaved=False)
+    on_map = (
+        None if area is None else shapely.transform(area, target.frame.to_map, interleaved=False)
+    )
     return Evaluation(rule, target.on_map(trees), target.on_map(detected), on_map, is_sample, notes)

@@ -11,7 +11,10 @@ _LARGEST_DENSE_GROUP = 2000
 
 @compiled()
 def _take_free(first: np.ndarray, second: np.ndarray, order: np.ndarray) -> np.ndarray:
-    first_used, second_used = np.zeros(first.max() + 1, np.bool_), np.zeros(second.max() + 1, np.bool_)
+    first_used, second_used = (
+        np.zeros(first.max() + 1, np.bool_),
+        np.zeros(second.max() + 1, np.bool_),
+    )
     taken = np.zeros(len(order), np.bool_)
     for pair in order:
         if not (first_used[first[pair]] or second_used[second[pair]]):

@@ -22,7 +22,10 @@ def parkan(truth: np.ndarray, labels: np.ndarray) -> pd.DataFrame:
     (['matched', 'missed'], [0.75, 0.2])
     """
     points = pd.DataFrame({"reference_id": truth, "segment": labels})[truth > 0]
-    own_size, other_size = points.reference_id.value_counts().sort_index(), points.segment.value_counts()
+    own_size, other_size = (
+        points.reference_id.value_counts().sort_index(),
+        points.segment.value_counts(),
+    )
     pairs = points[points.segment > 0].value_counts().sort_index().rename("shared").reset_index()
     own, other = pairs.reference_id.map(own_size), pairs.segment.map(other_size)
     pairs = pairs.assign(
@@ -33,8 +36,12 @@ def parkan(truth: np.ndarray, labels: np.ndarray) -> pd.DataFrame:
     )
     best = pairs.sort_values("iou", ascending=False, kind="stable").drop_duplicates("reference_id")
     table = best.set_index("reference_id").reindex(own_size.index).drop(columns="shared")
-    table = table.fillna({"segment": 0, "point_recall": 0, "point_f": 0, "iou": 0}).astype({"segment": int})
-    return table.assign(n_points=own_size, outcome=np.where(table.iou > 0.5, "matched", "missed")).reset_index()
+    table = table.fillna({"segment": 0, "point_recall": 0, "point_f": 0, "iou": 0}).astype(
+        {"segment": int}
+    )
+    return table.assign(
+        n_points=own_size, outcome=np.where(table.iou > 0.5, "matched", "missed")
+    ).reset_index()
 
 
 def _shape_iou(union: np.ndarray, shared: np.ndarray) -> float:
@@ -45,7 +52,9 @@ def _shape_iou(union: np.ndarray, shared: np.ndarray) -> float:
     return min(part.size / whole.size, 1.0) if part else 0.0
 
 
-def shape_overlaps(xyz: np.ndarray, truth: np.ndarray, labels: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+def shape_overlaps(
+    xyz: np.ndarray, truth: np.ndarray, labels: np.ndarray, table: pd.DataFrame
+) -> pd.DataFrame:
     """IoU by alpha-shape volume and area for the matched rows of a `parkan` table."""
     row_of = pd.Index(table.reference_id).get_indexer(truth) + 1
     (own, own_starts), (other, other_starts) = (
@@ -56,7 +65,10 @@ def shape_overlaps(xyz: np.ndarray, truth: np.ndarray, labels: np.ndarray, table
         if table.outcome.iloc[row] != "matched":
             return np.nan, np.nan
         segment = table.segment.iloc[row]
-        a, b = own[own_starts[row + 1] : own_starts[row + 2]], other[other_starts[segment] : other_starts[segment + 1]]
+        a, b = (
+            own[own_starts[row + 1] : own_starts[row + 2]],
+            other[other_starts[segment] : other_starts[segment + 1]],
+        )
         union, shared = xyz[np.union1d(a, b)], xyz[np.intersect1d(a, b)]
         return _shape_iou(union, shared), _shape_iou(union[:, :2], shared[:, :2])
 

@@ -30,7 +30,9 @@ def wilcoxon(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     both = (first.outcome == "matched").to_numpy() & (second.outcome == "matched").to_numpy()
     rows = {}
     for name in names:
-        pairs = pd.DataFrame({"before": first[name].to_numpy(), "after": second[name].to_numpy()})[both].dropna()
+        pairs = pd.DataFrame({"before": first[name].to_numpy(), "after": second[name].to_numpy()})[
+            both
+        ].dropna()
         gains = (pairs.after - pairs.before).round(12)
         p_value = stats.wilcoxon(gains, alternative="greater").pvalue if gains.any() else np.nan
         rows[name] = {"trees": len(pairs), **pairs.median(), "p_value": p_value}

@@ -15,7 +15,9 @@ XIAO_DISTANCE = 2.0
 _BASE_TOLERANCE, _TOLERANCE_PER_METRE = 2.1, 0.14
 
 
-def _near(reference: pd.DataFrame, detected: pd.DataFrame, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _near(
+    reference: pd.DataFrame, detected: pd.DataFrame, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Pairs within reach in the plane, with their distance: 3-D where the stem has a height."""
     stems, tops = (side[["x", "y", "height"]].to_numpy(float) for side in (reference, detected))
     close = KDTree(tops[:, :2]).query_ball_point(stems[:, :2], reach + 1e-6)
@@ -26,7 +28,9 @@ def _near(reference: pd.DataFrame, detected: pd.DataFrame, reach: np.ndarray) ->
 
 def _outcomes(count: int, stem: np.ndarray, top: np.ndarray) -> pd.DataFrame:
     partner = partners(count, stem, top)
-    return pd.DataFrame({"outcome": np.where(partner >= 0, "matched", "missed"), "partner": partner})
+    return pd.DataFrame(
+        {"outcome": np.where(partner >= 0, "matched", "missed"), "partner": partner}
+    )
 
 
 def xiao(reference: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
@@ -41,13 +45,19 @@ def xiao(reference: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
     stem, top = stem[nearest], top[nearest]
     tops = np.bincount(stem, minlength=len(reference))
     table = _outcomes(len(reference), stem[tops[stem] == 1], top[tops[stem] == 1])
-    return table.assign(outcome=np.array(["under-segmented", "matched", "over-segmented"])[np.minimum(tops, 2)])
+    return table.assign(
+        outcome=np.array(["under-segmented", "matched", "over-segmented"])[np.minimum(tops, 2)]
+    )
 
 
-def _monnet_candidates(reference: pd.DataFrame, detected: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _monnet_candidates(
+    reference: pd.DataFrame, detected: pd.DataFrame
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     known, found = reference.height.to_numpy(float), detected.height.to_numpy(float)
     tallest = np.where(np.isnan(known), found.max(initial=0), known)
-    stem, top, distance = _near(reference, detected, _BASE_TOLERANCE + _TOLERANCE_PER_METRE * tallest)
+    stem, top, distance = _near(
+        reference, detected, _BASE_TOLERANCE + _TOLERANCE_PER_METRE * tallest
+    )
     height = np.where(np.isnan(known[stem]), found[top], known[stem])
     index = distance / (_BASE_TOLERANCE + _TOLERANCE_PER_METRE * height)
     close = index < 1 - 1e-9
@@ -67,11 +77,24 @@ def crown_ellipses(trees: pd.DataFrame) -> np.ndarray:
     long = trees.get("longest_spread", nothing).fillna(2 * trees.get("crown_radius", nothing))
     short = trees.get("cross_spread", nothing).fillna(long)
     angle, round_size = np.radians(trees.get("orientation", nothing)), np.sqrt(long * short)
-    long, short = (axis.where(angle.notna(), round_size).to_numpy()[:, None] / 2 for axis in (long, short))
-    around, angle = np.linspace(0, 2 * np.pi, 48, endpoint=False), angle.fillna(0).to_numpy()[:, None]
+    long, short = (
+        axis.where(angle.notna(), round_size).to_numpy()[:, None] / 2 for axis in (long, short)
+    )
+    around, angle = (
+        np.linspace(0, 2 * np.pi, 48, endpoint=False),
+        angle.fillna(0).to_numpy()[:, None],
+    )
     along, across = long * np.cos(around), short * np.sin(around)
-    x = trees.get("crown_x", trees.x).to_numpy()[:, None] + along * np.sin(angle) + across * np.cos(angle)
-    y = trees.get("crown_y", trees.y).to_numpy()[:, None] + along * np.cos(angle) - across * np.sin(angle)
+    x = (
+        trees.get("crown_x", trees.x).to_numpy()[:, None]
+        + along * np.sin(angle)
+        + across * np.cos(angle)
+    )
+    y = (
+        trees.get("crown_y", trees.y).to_numpy()[:, None]
+        + along * np.cos(angle)
+        - across * np.sin(angle)
+    )
     sized, ellipses = (round_size > 0).to_numpy(), np.full(len(trees), None)
     if sized.any():
         ellipses[sized] = shapely.polygons(np.stack([x, y], axis=2)[sized])
@@ -86,7 +109,9 @@ def tusa(reference: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
     own_height = reference.height.to_numpy(float)[stem]
     own_height = np.where(np.isnan(own_height), other_height, own_height)
     shared = shapely.area(shapely.intersection(own, other)) * np.minimum(own_height, other_height)
-    jaccard = shared / (shapely.area(own) * own_height + shapely.area(other) * other_height - shared)
+    jaccard = shared / (
+        shapely.area(own) * own_height + shapely.area(other) * other_height - shared
+    )
     taken = greedy_pairs(stem, top, index * (1 - np.nan_to_num(jaccard)))
     table = _outcomes(len(reference), stem[taken], top[taken])
     return table.assign(jaccard=partners(len(reference), stem[taken], jaccard[taken], np.nan))

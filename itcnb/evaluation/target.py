@@ -36,7 +36,12 @@ class Target:
 
     def read(self, reference: Any, **reading: Any) -> Reference:
         """The reference, which may be the name of a field of the result's own cloud."""
-        if isinstance(reference, str) and self.result and not Path(reference).exists() and reference.isidentifier():
+        if (
+            isinstance(reference, str)
+            and self.result
+            and not Path(reference).exists()
+            and reference.isidentifier()
+        ):
             return read_reference(self.result.scene.cloud, field=reference)
         return read_reference(reference, **reading)
 
@@ -44,17 +49,23 @@ class Target:
         """A local table back in the scan's coordinates."""
         x, y = self.frame.to_map(table.x, table.y)
         shapes = shapely.transform(table.geometry.to_numpy(), self.frame.to_map, interleaved=False)
-        return gpd.GeoDataFrame(table.drop(columns="geometry").assign(x=x, y=y), geometry=shapes, crs=self.frame.crs)
+        return gpd.GeoDataFrame(
+            table.drop(columns="geometry").assign(x=x, y=y), geometry=shapes, crs=self.frame.crs
+        )
 
 
 def _localized(trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
     if missing := {"x", "y", "height"} - set(trees):
-        raise InputError(f"The detected trees have no column {', '.join(sorted(missing))}; give result.trees.")
+        raise InputError(
+            f"The detected trees have no column {', '.join(sorted(missing))}; give result.trees."
+        )
     trees = trees.reset_index(drop=True)
     drawn = trees.geometry if "geometry" in trees else gpd.GeoSeries.from_xy(trees.x, trees.y)
     shapes, (x, y) = to_local(drawn, frame), frame.to_local(trees.x, trees.y)
     centres, ids = shapes.centroid, trees.get("tree_id", np.arange(1, len(trees) + 1))
-    columns = pd.DataFrame(trees).assign(tree_id=ids, x=x, y=y, crown_x=centres.x, crown_y=centres.y)
+    columns = pd.DataFrame(trees).assign(
+        tree_id=ids, x=x, y=y, crown_x=centres.x, crown_y=centres.y
+    )
     return gpd.GeoDataFrame(columns.drop(columns="geometry", errors="ignore"), geometry=shapes)
 
 
@@ -72,7 +83,9 @@ def as_target(source: Any) -> Target:
         frame = source.scene.frame
         return Target(_localized(source.trees, frame), frame, source.scene.grid().bounds, source)
     if not isinstance(source, pd.DataFrame):
-        raise InputError(f"A {type(source).__name__} cannot be evaluated; give a result or its folder.")
+        raise InputError(
+            f"A {type(source).__name__} cannot be evaluated; give a result or its folder."
+        )
     crs = getattr(source, "crs", None)
     frame = Frame((0.0, 0.0), crs, axis_units(crs)[0] or 1.0)
     trees = _localized(source, frame)

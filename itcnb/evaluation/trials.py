@@ -31,13 +31,19 @@ def _as_trial(item: Any, reference: Any, image: Any, scoring: Mapping[str, Any])
     reference = source.reference if is_plot and reference is None else reference
     if reference is None:
         raise ParameterError("A scan has no reference to be scored against; give reference=.")
-    image = (source.image if is_plot else None) if image is True else (None if image is False else image)
+    image = (
+        (source.image if is_plot else None)
+        if image is True
+        else (None if image is False else image)
+    )
     scene = as_scene(source.scene if is_plot else source).with_inputs(image)
     if isinstance(reference, str) and reference.isidentifier():
         reference = read_reference(scene.cloud, field=reference)
     known = read_reference(reference, **{key: scoring[key] for key in _READING if key in scoring})
     names = (source.name, source.site) if is_plot else (scene.name, scene.name)
-    return Trial(*names, scene, known, {key: v for key, v in scoring.items() if key not in _READING})
+    return Trial(
+        *names, scene, known, {key: v for key, v in scoring.items() if key not in _READING}
+    )
 
 
 def as_trials(source: Any, reference: Any, image: Any, scoring: Mapping[str, Any]) -> list[Trial]:
@@ -72,11 +78,16 @@ def compare(
     if by not in ("plot", "site"):
         raise ParameterError(f"by cannot be {by!r}; give 'plot' or 'site'.")
     named = methods if isinstance(methods, Mapping) else {str(method): method for method in methods}
-    runs = [(trial, name) for trial in as_trials(source, reference, image, scoring) for name in named]
+    runs = [
+        (trial, name) for trial in as_trials(source, reference, image, scoring) for name in named
+    ]
     rows = []
     for trial, name in track(runs, "Comparing"):
         outcome = evaluate(segment(trial.scene, named[name]), trial.reference, **trial.scoring)
-        rows.append(outcome.scores | {"method": name, "plot": trial.name, "site": trial.site, "sample": outcome.sample})
+        rows.append(
+            outcome.scores
+            | {"method": name, "plot": trial.name, "site": trial.site, "sample": outcome.sample}
+        )
     table = pd.DataFrame(rows).groupby(["method", by], sort=False)[[*_COUNTS, "sample"]].sum()
     detected = table.detected.where(table.pop("sample") == 0)
     return table.assign(**rates(table.matched, table.reference, detected))

@@ -40,6 +40,7 @@ def read_cloud(
     units: str | float | None = None,
     z_units: str | float | None = None,
     columns: Mapping[str, Any] | None = None,
+    name: str | None = None,
 ) -> Cloud:
     """Read a point cloud, in metres. Its ``repr`` is a short quality report.
 
@@ -56,6 +57,8 @@ def read_cloud(
         ``"m"``, ``"ft"`` or ``"us-ft"``, where the file does not state them or is wrong.
     columns : dict, optional
         Which column of a table is which, such as ``{"x": "E", "y": "N", "z": "Alt"}``.
+    name : str, optional
+        What to call it in error messages.
 
     Raises
     ------
@@ -74,7 +77,7 @@ def read_cloud(
             raise ParameterError("This cloud is already read; give crs= and units= with its file.")
         return source if normalized is None else replace(source, normalized=normalized)
     path = existing_file(Path(source)) if isinstance(source, str | PathLike) else None
-    name = path.name if path else "the cloud"
+    name = name or (path.name if path else "the cloud")
     if path:
         announce(f"Reading {name}")
         if signature(path) == LAS_SIGNATURE:

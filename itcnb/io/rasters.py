@@ -197,6 +197,7 @@ def create_raster(
             compress="deflate",
             zlevel=1,
             bigtiff="if_safer",
+            sparse_ok=True,
         )
     dataset.units = (unit,)
     return dataset

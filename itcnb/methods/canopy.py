@@ -14,10 +14,9 @@ from itcnb.prepare.surfaces import SURFACES
 CANOPY_SETTINGS = ("resolution", "surface", "smoothing", "smoothing_size")
 
 
-class CanopyMethod(Method):
-    """A method that works on a canopy height model. Subclass it and write `crowns`."""
-
-    resolution = Quantity(
+def resolution_parameter() -> Quantity:
+    """The cell size of a canopy model."""
+    return Quantity(
         None,
         unit="m",
         bounds=(0.05, 30),
@@ -26,6 +25,12 @@ class CanopyMethod(Method):
         precedence=0.7,
         doc="Cell size of the canopy model; by default it follows the point density",
     )
+
+
+class CanopyMethod(Method):
+    """A method that works on a canopy height model. Subclass it and write `crowns`."""
+
+    resolution = resolution_parameter()
     surface = param.Selector(
         default="pit_free",
         objects=list(SURFACES),

@@ -61,12 +61,20 @@ class PointMethod(Method):
         """One positive integer for each of the working points, the same within a cluster."""
         raise NotImplementedError(f"{type(self).__name__} must define cluster().")
 
-    def label(self, scene: Scene) -> np.ndarray:
-        used, points = self.working_points(scene)
-        min_points = self.min_area * min(scene.density, self.thinning or np.inf)
-        found = settle_fragments(
+    def working_density(self, scene: Scene) -> float:
+        """Points per square metre after thinning."""
+        return min(scene.density, self.thinning or np.inf)
+
+    def label_working_points(self, scene: Scene) -> np.ndarray:
+        """`cluster`, with the clusters that are too small to be trees dissolved."""
+        points = self.working_points(scene)[1]
+        min_points = self.min_area * self.working_density(scene)
+        return settle_fragments(
             points, self.cluster(scene, points), min_points, self.attach_distance
         )
+
+    def label(self, scene: Scene) -> np.ndarray:
+        (used, points), found = self.working_points(scene), self.label_working_points(scene)
         labels = np.zeros(len(scene.points), np.int64)
         labels[used] = found
         skipped = scene.points.above(self.min_height)

@@ -66,7 +66,8 @@ class MCG(CanopyMethod):
     top_distance = _threshold(
         3.5, "m", 8, 0.11, "dh_max: tops nearer than this in the plane vote to merge"
     )
-    height_range = _threshold(0.6, "m", 4, 0.12, "Δh_loc: less relief than this between the tops votes to merge"
+    height_range = _threshold(
+        0.6, "m", 4, 0.12, "Δh_loc: less relief than this between the tops votes to merge"
     )
     height_difference = _threshold(
         1.0, "m", 4, 0.13, "Δh_max: tops nearer than this in height vote to merge"
@@ -174,7 +175,8 @@ class MCG(CanopyMethod):
         """The initial watershed and its links. No threshold changes it, so it is built once."""
 
         def build() -> CrownGraph:
-            masked = self.shadow(scene) if scene.image else None
+            masks = scene.image and (self.shadow_threshold or self.shadow_share)
+            masked = self.shadow(scene) if masks else None
             return build_graph(
                 scene.grid(self.resolution), self.canopy(scene), masked, self.min_height
             )

@@ -10,7 +10,7 @@ from itcnb.core.errors import ParameterError
 if TYPE_CHECKING:
     from itcnb.methods.base import Method
 
-DEFAULT_METHOD = "watershed"
+DEFAULT_METHOD = "auto"
 # The name is also the module's, which is imported only when the method is asked for.
 METHODS = {
     "auto": "Auto",
@@ -54,3 +54,8 @@ def as_method(method: str | Method | type[Method], **settings: Any) -> Method:
     raise ParameterError(
         f"{method!r} is not a method; give a name such as 'watershed', or an itcnb.Method."
     )
+
+
+def describe_method(method: Method) -> dict[str, Any]:
+    """A method as it stands in run.json."""
+    return {"name": method_name(method), "settings": method.settings()}

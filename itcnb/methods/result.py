@@ -124,7 +124,7 @@ class Result:
         """Write points.laz, trees.csv, crowns.gpkg, chm.tif and run.json; see `itcnb.load`."""
         from itcnb.methods.storage import save
 
-        return save(self, Path(folder))
+        return save(self, Path(folder).expanduser())
 
     def __repr__(self) -> str:
         height = self.scene.points.height[self.top_points]

@@ -20,7 +20,7 @@ from itcnb.io.paths import existing_file
 from itcnb.io.rasters import create_raster, open_raster, read_canopy
 from itcnb.io.staging import MANIFEST, check_targets, staged
 from itcnb.methods.base import Method
-from itcnb.methods.registry import METHODS, method_class, method_name
+from itcnb.methods.registry import METHODS, describe_method, method_class
 from itcnb.methods.result import Result
 from itcnb.prepare.scene import Scene
 
@@ -30,16 +30,11 @@ if TYPE_CHECKING:
 _LABELS = "tree_id"
 
 
-def describe_method(method: Method) -> dict[str, Any]:
-    """A method as it stands in run.json."""
-    return {"name": method_name(method), "settings": method.settings()}
-
-
-def _restore_method(description: dict[str, Any]) -> Method:
+def restore_method(description: dict[str, Any]) -> Method:
     """A built-in method as it was; any other as a record of its name and settings."""
     name, settings = description["name"], description["settings"]
     if name in METHODS:
-        return method_class(name).restore(settings)
+        return method_class(name)(**settings)
     own = {
         key: param.Parameter(value) for key, value in settings.items() if key not in Method.param
     }
@@ -174,7 +169,7 @@ def _load_result(folder: Path, run: dict[str, Any]) -> Result:
 
     result = Result(
         scene,
-        _restore_method(run["method"]),
+        restore_method(run["method"]),
         labels[scene.points.index],
         {name: trees[name].to_numpy() for name in extras["columns"]},
         fields,

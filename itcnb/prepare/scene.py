@@ -36,6 +36,12 @@ Value = TypeVar("Value")
 _RESOLUTIONS = (0.25, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0)
 
 
+def resolution_for(density: float) -> float:
+    """The cell size that holds one or two points at this density."""
+    wanted = 1.3 / math.sqrt(density)
+    return min(_RESOLUTIONS, key=lambda size: abs(math.log(size / wanted)))
+
+
 class Scene:
     """A cloud or a canopy model, with all that has been prepared from it.
 
@@ -66,7 +72,7 @@ class Scene:
     ) -> None:
         self.image, self.tops = as_image(image), tops
         self._origin, self._density = origin, density
-        self._source: Cloud | CanopyRaster = (
+        self.source: Cloud | CanopyRaster = (
             read_canopy(source) if is_raster(source) else read_cloud(source)
         )
         self._stages = StageCache()
@@ -89,7 +95,7 @@ class Scene:
         return other
 
     def __repr__(self) -> str:
-        return repr(self._source)
+        return repr(self.source)
 
     def cached(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """The value of `compute`, remembered under `key`. Never change it in place."""
@@ -98,31 +104,31 @@ class Scene:
     @property
     def has_cloud(self) -> bool:
         """False for a canopy model alone."""
-        return isinstance(self._source, Cloud)
+        return isinstance(self.source, Cloud)
 
     @property
     def cloud(self) -> Cloud:
-        if not isinstance(self._source, Cloud):
+        if not isinstance(self.source, Cloud):
             raise InputError(
                 "This step needs a point cloud, and the input is a canopy model; give a LAS or "
                 "LAZ file, or use a canopy method such as watershed."
             )
-        return self._source
+        return self.source
 
     @property
     def name(self) -> str:
         """The input's file name, if it has one."""
-        return self._source.path.name if self._source.path else "the scan"
+        return self.source.path.name if self.source.path else "the scan"
 
     @property
     def input_paths(self) -> list[Path]:
         """The files that this scene was read from, which no output may replace."""
-        inputs = self._source.path, self.image and self.image.path, self.tops
+        inputs = self.source.path, self.image and self.image.path, self.tops
         return [Path(path) for path in inputs if isinstance(path, str | PathLike)]
 
     @cached_property
     def _prepared(self) -> Prepared:
-        return prepare_points(self._source, self._origin)
+        return prepare_points(self.source, self._origin)
 
     @property
     def frame(self) -> Frame:
@@ -142,7 +148,7 @@ class Scene:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, converted or left out on the way here."""
-        notes = self._source.notes + self._prepared.notes
+        notes = self.source.notes + self._prepared.notes
         if self.has_cloud and self.density < SPARSE_DENSITY:
             notes += (
                 f"About {self.density:g} points/m² is too sparse to tell trees apart; expect only "
@@ -162,17 +168,16 @@ class Scene:
     @cached_property
     def density(self) -> float:
         """Points per square metre, to the nearest of four steps to a doubling."""
-        if isinstance(self._source, CanopyRaster):
-            return self._source.resolution**-2
+        if isinstance(self.source, CanopyRaster):
+            return self.source.resolution**-2
         return self._density or nominal(point_density(self.points.x, self.points.y))
 
     @property
     def resolution(self) -> float:
         """The cell size that suits the density, or a canopy model's own."""
-        if isinstance(self._source, CanopyRaster):
-            return self._source.resolution
-        wanted = max(0.25, 1.3 / math.sqrt(self.density))
-        return min(_RESOLUTIONS, key=lambda size: abs(math.log(size / wanted)))
+        if isinstance(self.source, CanopyRaster):
+            return self.source.resolution
+        return resolution_for(self.density)
 
     @cached_property
     def outline(self) -> shapely.Geometry:
@@ -182,9 +187,9 @@ class Scene:
     def grid(self, resolution: float | None = None) -> Grid:
         """The cells of every raster of this scene at one resolution."""
         size = resolution or self.resolution
-        if isinstance(self._source, CanopyRaster):
-            rows, columns = self._source.values.shape
-            far_edge = (np.array([[columns], [rows]]) * self._source.resolution - 1e-4) * [0, 1]
+        if isinstance(self.source, CanopyRaster):
+            rows, columns = self.source.values.shape
+            far_edge = (np.array([[columns], [rows]]) * self.source.resolution - 1e-4) * [0, 1]
             return Grid.covering(far_edge[0], far_edge[1], size)
         return self.cached(
             ("grid", size), lambda: Grid.covering(self.points.x, self.points.y, size)

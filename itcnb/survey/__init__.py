@@ -1,1 +1,1 @@
-"""survey."""
+"""Many files, or one huge file, as one forest: buffered tiles on Dask."""

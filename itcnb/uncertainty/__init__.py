@@ -1,5 +1,8 @@
 """Which points and trees to trust where there is no reference."""
 
-import lazy_loader
+from itcnb.core.alpha import alpha_shape
+from itcnb.uncertainty.ensembles import build_ensembles
+from itcnb.uncertainty.settings import ShapeSettings
+from itcnb.uncertainty.templates import TemplateLibrary
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["ShapeSettings", "TemplateLibrary", "alpha_shape", "build_ensembles"]

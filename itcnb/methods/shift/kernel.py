@@ -55,6 +55,19 @@ def first_radius(kernel: Kernel, z: int) -> float:
 
 
 @compiled(inline="always")
+def later_radius(kernel: Kernel, z: int, above: int) -> float:
+    """The radius after the first step, when the highest point over the kernel is `above` it."""
+    crown = kernel.radius_slope * np.sqrt(
+        max(z * (max(above, 0) + kernel.min_height * STEPS_PER_METRE), 0)
+    )
+    if kernel.crown_model == NO_MODEL or (
+        kernel.crown_model == HYBRID and crown > first_radius(kernel, z)
+    ):
+        return first_radius(kernel, z)
+    return min(max(crown, _SMALLEST), _LARGEST)
+
+
+@compiled(inline="always")
 def half_depth(kernel: Kernel, z: int) -> float:
     """How far the kernel reaches above and below its centre."""
     return max(kernel.half_depth * STEPS_PER_METRE + kernel.half_depth_slope * z, _SMALLEST)
@@ -155,8 +168,5 @@ def shift(
     x, y, z = x + int(np.rint(dx)), y + int(np.rint(dy)), z + int(np.rint(dz))
     if kernel.crown_model == NO_MODEL:
         return x, y, z, first_radius(kernel, z)
-    above = max(_height_range(index, x, y, z, radius, float(_FAR), CYLINDER)[1], 0)
-    crown = kernel.radius_slope * np.sqrt(max(z * (above + kernel.min_height * STEPS_PER_METRE), 0))
-    if kernel.crown_model == HYBRID:
-        crown = min(crown, first_radius(kernel, z))
-    return x, y, z, min(max(crown, _SMALLEST), _LARGEST)
+    above = _height_range(index, x, y, z, radius, float(_FAR), CYLINDER)[1]
+    return x, y, z, later_radius(kernel, z, above)

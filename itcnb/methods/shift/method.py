@@ -15,7 +15,7 @@ from itcnb.methods.clustering import PointMethod, position_lottery
 from itcnb.methods.parameters import Quantity
 from itcnb.methods.shift.climb import Stopping, climb, modes_from_seeds, modes_of_every_point
 from itcnb.methods.shift.grouping import link_modes
-from itcnb.methods.shift.kernel import Kernel, first_radius, half_depth
+from itcnb.methods.shift.kernel import Kernel, first_radius, half_depth, later_radius
 from itcnb.prepare.scene import Scene
 
 if TYPE_CHECKING:
@@ -81,6 +81,13 @@ class ShiftMethod(PointMethod):
     def kernel_rule(self) -> Kernel:
         """The kernel's shape, weight and size rule."""
         raise NotImplementedError
+
+    def kernel_size(self, height: np.ndarray, tree_height: float) -> tuple[np.ndarray, np.ndarray]:
+        """The radius and half depth, in metres, of a kernel climbing in a tree this tall."""
+        kernel, levels = self.kernel_rule(), to_steps(np.asarray(height, float)).tolist()
+        top = round(tree_height * STEPS_PER_METRE)
+        sizes = [(later_radius(kernel, z, top - z), half_depth(kernel, z)) for z in levels]
+        return tuple(np.transpose(sizes) / STEPS_PER_METRE)
 
     def _stopping(self) -> Stopping:
         return Stopping(float(self.tolerance), int(self.max_iterations), float(self.shortcut))

@@ -1,0 +1,191 @@
+"""The command line's options."""
+
+import argparse
+from typing import NoReturn
+
+import itcnb
+from itcnb.methods.registry import DEFAULT_METHOD, METHODS
+
+_USAGE_ERROR = 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(_USAGE_ERROR, f"{self.prog}: {message}; see {self.prog} --help.\n")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key.strip(), value.strip()
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--column",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="KEY=NAME",
+        help="which column of a table is which, such as x=Easting",
+    )
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--crs", help="the scan's CRS, such as EPSG:2154, if it has none or a wrong one"
+    )
+    parser.add_argument(
+        "--normalized", choices=["yes", "no"], help="whether z is already height (default: detect)"
+    )
+    parser.add_argument("--units", metavar="UNIT", help="m, ft or us-ft, if the file does not say")
+    parser.add_argument(
+        "--z-units", metavar="UNIT", help="the same for z alone; also cm for a canopy model"
+    )
+    _add_columns(parser)
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method",
+        default=DEFAULT_METHOD,
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})",
+    )
+    parser.add_argument(
+        "--set",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a setting of the method; itcnb methods NAME lists them",
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _add_segment(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a scan, a canopy GeoTIFF, or files and folders of LAS or LAZ tiles",
+    )
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+    _add_method(parser)
+    parser.add_argument("--image", metavar="FILE", help="a GeoTIFF image, for mcg")
+    _add_reading(parser)
+    single = parser.add_argument_group("for one scan")
+    single.add_argument(
+        "--tops", metavar="FILE", help="your own tree tops, for watershed, dalponte and silva"
+    )
+    single.add_argument(
+        "--confidence", action="store_true", help="add a confidence for each tree, and its map"
+    )
+    single.add_argument(
+        "--shape-probability",
+        action="store_true",
+        help="add a probability for each point, and its map",
+    )
+    single.add_argument("--report", action="store_true", help="also write report.html, with a map")
+    survey = parser.add_argument_group("for a survey")
+    survey.add_argument("--tile-size", type=float, metavar="M", help="work in tiles this wide")
+    survey.add_argument(
+        "--buffer", type=float, metavar="M", help="how far a tile reads beyond itself (default: 20)"
+    )
+    survey.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _add_evaluate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="what itcnb segment wrote")
+    parser.add_argument(
+        "reference",
+        metavar="REFERENCE",
+        help="a field sheet, a polygon layer, VOC boxes, a labelled cloud, or a field's name",
+    )
+    parser.add_argument(
+        "--rule",
+        metavar="NAME",
+        help="monnet, xiao, tusa, iou, deluzet or parkan (default: by kind of reference)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the scores as JSON")
+    parser.add_argument("--boundary", metavar="FILE", help="the plot, as a polygon layer")
+    parser.add_argument(
+        "--sample", action="store_true", help="the reference lists only some trees: no precision"
+    )
+    parser.add_argument(
+        "--min-height",
+        type=float,
+        metavar="M",
+        help="unmatched trees under this height are not false",
+    )
+    parser.add_argument(
+        "--by", metavar="COLUMN", help="also score each class of a reference column, such as height"
+    )
+    parser.add_argument("--crs", help="the reference's CRS, if it is not the scan's")
+    parser.add_argument("--image", metavar="FILE", help="the GeoTIFF that VOC boxes were drawn on")
+    parser.add_argument(
+        "--field", metavar="NAME", help="the field of a labelled cloud that holds tree ids"
+    )
+    _add_columns(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser for every subcommand."""
+    parser = _Parser(
+        prog="itcnb", description="From an airborne lidar scan of a forest to individual trees."
+    )
+    parser.add_argument("--version", action="version", version=f"itcnb {itcnb.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    lab = command("lab", "open the course in JupyterLab")
+    lab.add_argument(
+        "folder",
+        nargs="?",
+        default="itcnb-course",
+        metavar="DIR",
+        help="where the notebooks are copied, never over a changed one (default: itcnb-course)",
+    )
+    lab.add_argument(
+        "--copy-only", action="store_true", help="copy the notebooks, and do not start JupyterLab"
+    )
+    lab.add_argument(
+        "--no-browser", action="store_true", help="print the address instead of opening it"
+    )
+    lab.add_argument("--port", type=int)
+    demo = command("demo", "segment and score a simulated stand, and write the results")
+    demo.add_argument("--out", default="itcnb-demo", metavar="DIR", help="(default: itcnb-demo)")
+    _add_method(demo)
+    _add_segment(command("segment", "find the trees in a scan or a survey"))
+    _add_evaluate(command("evaluate", "compare a result with reference trees"))
+    info = command("info", "report on a scan or a canopy model")
+    info.add_argument("file", metavar="FILE")
+    _add_reading(info)
+    command("methods", "list the methods, or one method's settings").add_argument(
+        "name", nargs="?", metavar="NAME"
+    )
+    app = command("app", "serve the dashboard")
+    app.add_argument(
+        "file", nargs="?", metavar="FILE", help="a scan to open, which every visitor will see"
+    )
+    app.add_argument("--reference", metavar="FILE", help="its reference trees")
+    app.add_argument("--image", metavar="FILE", help="its image")
+    app.add_argument("--port", type=int, default=5006)
+    app.add_argument("--address", default="127.0.0.1", help="(default: this computer only)")
+    app.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="HOST",
+        help="another host name that browsers reach the page by",
+    )
+    app.add_argument(
+        "--prefix", default="", metavar="PATH", help="serve under this path, behind a proxy"
+    )
+    app.add_argument(
+        "--no-browser", action="store_true", help="print the address instead of opening it"
+    )
+    return parser

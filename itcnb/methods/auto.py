@@ -1,0 +1,203 @@
+"""Trees without tuning: run a panel of methods, and keep the crowns that look most like trees."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from itcnb.core.points import Points
+from itcnb.core.progress import announce
+from itcnb.core.threads import map_threads
+from itcnb.methods.canopy import resolution_parameter
+from itcnb.methods.clustering import PointMethod
+from itcnb.methods.consensus.judge import Judge, fitted_judge
+from itcnb.methods.consensus.panel import Crowns, members, vote_of
+from itcnb.methods.consensus.selection import elect
+from itcnb.methods.consensus.traits import crown_traits
+from itcnb.methods.parameters import Quantity
+from itcnb.prepare.scene import Scene
+
+if TYPE_CHECKING:
+    from itcnb.methods.result import Result
+
+_STANDARD_HEIGHT = 20.0
+# What is assumed where a scan has no clear tree.
+_USUAL_RADIUS, _USUAL_POINTEDNESS = 2.5, 1.6
+_WORKING = ("resolution", "min_height", "thinning")
+# The panel spans these crown radii as it stands; beyond them its lengths are scaled.
+_PANEL_RANGE = (1.2, 4.0)
+
+
+class Auto(PointMethod):
+    """Measure the scan's clearest trees, run nine methods around that size, and keep the best.
+
+    Notes
+    -----
+    Each method proposes crowns. A small fitted model rates each crown by how far the other methods
+    agree with it, by its form, and by its size against the estimate. The best-rated crowns that do
+    not overlap become the trees. ``result.method`` holds the estimates; change one and run it
+    again, or run it as it is on another scan.
+
+    Examples
+    --------
+    >>> Auto(crown_radius=3.5, strictness=0.2)
+    Auto(crown_radius=3.5, strictness=0.2)
+    """
+
+    crown_radius = Quantity(
+        None,
+        unit="m",
+        bounds=(0.5, 15),
+        softbounds=(1, 6),
+        step=0.1,
+        precedence=0.1,
+        doc="Crown radius of a tree 20 m tall; by default measured on the scan's clearest trees",
+    )
+    pointedness = Quantity(
+        None,
+        unit="m/m",
+        bounds=(0.05, 10),
+        softbounds=(0.5, 5),
+        step=0.1,
+        precedence=0.11,
+        doc="A crown's mean depth over its radius, high for spires; by default measured too",
+    )
+    strictness = Quantity(
+        0.3,
+        bounds=(0, 1),
+        softbounds=(0, 0.8),
+        step=0.05,
+        precedence=0.3,
+        doc="Crowns rated under this are left out; raise it for fewer and surer trees",
+    )
+    resolution = resolution_parameter()
+    min_area = Quantity(0.75, unit="m²")
+    attach_distance = Quantity(0.0, unit="m")
+    thinning = Quantity(15.0, unit="points/m²")
+
+    needs_cloud = False
+
+    def resolve(self, scene: Scene) -> Self:
+        resolved = self.replace(resolution=self.resolution or scene.resolution)
+        if self.crown_radius and self.pointedness:
+            return resolved
+        radius, pointedness = scene.cached(
+            resolved.stage_key("estimates", *_WORKING), lambda: resolved._estimate(scene)
+        )
+        return resolved.replace(
+            crown_radius=self.crown_radius or radius, pointedness=self.pointedness or pointedness
+        )
+
+    def _crowns(
+        self, scene: Scene, scale: float, only: tuple[str, ...] = ()
+    ) -> tuple[list[str], Crowns]:
+        used, points = self.working_points(scene)
+        panel = members(scale, self.resolution, self.min_height, self.thinning)
+        names = list(only or panel)
+        scene.canopy(self.resolution)  # once, before the threads all want it
+        votes = map_threads(
+            lambda name: vote_of(name, panel[name], scene, used, points), names, "Panel"
+        )
+        return names, Crowns.of(votes)
+
+    def _traits(self, scene: Scene, crowns: Crowns) -> dict[str, np.ndarray]:
+        points = self.working_points(scene)[1]
+        return crown_traits(scene, points, crowns, self.resolution, self.working_density(scene))
+
+    def _estimate(self, scene: Scene) -> tuple[float, float]:
+        """Crown size and form, from the crowns on which mean shift and watershed agree."""
+        if not scene.points.above(self.min_height).any():
+            return _USUAL_RADIUS, _USUAL_POINTEDNESS
+        announce("Measuring the clearest trees")
+        crowns = self._crowns(scene, 1.0, ("shift", "watershed"))[1]
+        traits = self._traits(scene, crowns)
+        agreement = crowns.best_overlaps(crowns, *crowns.overlaps(crowns)).min(axis=1)
+        area = crowns.sizes / self.working_density(scene)
+        weights = agreement**4 * np.sqrt(area) * (traits["inside"] / 1.5) ** 2
+        radii = traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
+
+        def typical(logs: np.ndarray, usual: float) -> float:
+            # The usual value weighs as much as one small clear tree.
+            return float(np.exp((weights @ logs + np.log(usual)) / (weights.sum() + 1)))
+
+        radius, form = (
+            typical(radii, _USUAL_RADIUS),
+            typical(traits["log_pointedness"], _USUAL_POINTEDNESS),
+        )
+        return round(min(max(radius, 0.5), 15), 1), round(min(max(form, 0.1), 10), 1)
+
+    def _panel(self, scene: Scene) -> tuple[list[str], Crowns]:
+        scale = round(self.crown_radius / float(np.clip(self.crown_radius, *_PANEL_RANGE)), 1)
+        return scene.cached(
+            self.stage_key(f"panel {scale}", *_WORKING), lambda: self._crowns(scene, scale)
+        )
+
+    def describe(self, scene: Scene, labels: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """The traits that a judge rates: of the panel's crowns, or of other working-point labels."""
+        names, panel = self._panel(scene)
+        crowns = panel if labels is None else Crowns.of([labels])
+        traits = self._traits(scene, crowns)
+        best = crowns.best_overlaps(
+            panel, *(self._overlaps(scene) if labels is None else crowns.overlaps(panel))
+        )
+        expected = np.log(self.crown_radius) + 0.5 * (
+            traits["log_height"] - np.log(_STANDARD_HEIGHT)
+        )
+        excess = traits["log_radius"] - expected
+        return traits | {
+            "agreement": best.mean(axis=1),
+            **{f"agrees_with_{name}": best[:, k] for k, name in enumerate(names)},
+            "excess_radius": excess,
+            "odd_radius": excess**2,
+            "excess_in_spires": excess * np.log(self.pointedness),
+            "stand_pointedness": np.full(len(excess), np.log(self.pointedness)),
+        }
+
+    def _overlaps(self, scene: Scene) -> tuple:
+        panel = self._panel(scene)[1]
+        return scene.cached(
+            self.stage_key("overlaps", "crown_radius", *_WORKING), lambda: panel.overlaps(panel)
+        )
+
+    def judge(self, task: str) -> Judge:
+        """The model that rates crowns for "selection" or for "confidence"."""
+        return fitted_judge(task)
+
+    def cluster(self, scene: Scene, points: Points) -> np.ndarray:
+        key = self.stage_key("traits", "crown_radius", "pointedness", *_WORKING)
+        chance = self.judge("selection").chance(scene.cached(key, lambda: self.describe(scene)))
+        return elect(self._panel(scene)[1], *self._overlaps(scene), chance, self.strictness)
+
+    def describe_trees(self, result: Result) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Which of a result's trees have working points, and the traits of those."""
+        labels = result.point_labels[self.working_points(result.scene)[0]]
+        present, compact = np.unique(np.append(0, labels), return_inverse=True)
+        return np.isin(result.point_labels[result.top_points], present), self.describe(
+            result.scene, compact[1:]
+        )
+
+    def confidence(self, result: Result) -> np.ndarray:
+        """The chance that each tree of a result, by any method, is one whole tree."""
+        confidence = np.zeros(len(result.top_points))
+        if len(confidence):
+            rated, traits = self.describe_trees(result)
+            confidence[rated] = self.judge("confidence").chance(traits)
+        return confidence.round(3)
+
+    def explain(self) -> str:
+        """The estimates, in words."""
+        form = (
+            "pointed"
+            if self.pointedness >= 2
+            else "rounded"
+            if self.pointedness >= 1
+            else "flat-topped"
+        )
+        return (
+            f"Crowns were taken as {form} (pointedness {self.pointedness:g}) and {self.crown_radius:g} m in radius "
+            f"at 20 m of height, on {self.resolution:g} m cells; result.method holds these to adjust."
+        )
+
+    def annotate(self, result: Result) -> Result:
+        return result.with_extras({"confidence": self.confidence(result)}, notes=(self.explain(),))
