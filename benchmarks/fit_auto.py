@@ -44,7 +44,7 @@ class Case:
 
     def _candidate_targets(self):
         scene, targets = self.plot.scene, []
-        for working in self.auto._panel(scene)[1].labellings:
+        for working in self.auto.panel(scene).crowns.labellings:
 
             class Member(itcnb.Auto):
                 def label_working_points(self, scene, working=working):
@@ -73,9 +73,6 @@ class Case:
         class Trial(itcnb.Auto):
             def judge(self, task):
                 return selection
-
-            def stage_key(trial, stage, *names):
-                return itcnb.Auto(**trial.settings()).stage_key(stage, *names)
 
         scene = self.plot.scene
         return itcnb.Result.from_labels(

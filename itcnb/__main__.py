@@ -1,6 +1,6 @@
 """``python -m itcnb``."""
 
-from itcnb.cli import main
+from itcnb.cli import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run()

@@ -2,6 +2,15 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
+
+import itcnb
+from tests import scans
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+# No test, and no kernel or server that a test starts, may download a real plot.
+os.environ["ITCNB_OFFLINE"] = "1"
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +20,24 @@ def data_dir():
     if not folder:
         pytest.skip("needs the real plots: set ITCNB_DATA_DIR")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cones():
+    """Four cones on a slope, as a table of x, y, z, classification and tree."""
+    return scans.cone_forest()
+
+
+@pytest.fixture(scope="session")
+def cone_result(cones):
+    return itcnb.segment(itcnb.read_cloud(cones, crs=32632), "watershed")
+
+
+@pytest.fixture(scope="session")
+def stand():
+    return itcnb.datasets.simulate("mixed", size=36, density=10)
+
+
+@pytest.fixture(scope="session")
+def conifers():
+    return itcnb.datasets.simulate("layered", size=50, density=14)

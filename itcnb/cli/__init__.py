@@ -1,13 +1,24 @@
 """The ``itcnb`` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from itcnb.cli.arguments import build_parser
 from itcnb.core.errors import ItcnbError
 from itcnb.core.progress import listening
 
 REFUSED, INTERRUPTED = 1, 130
+
+
+def run() -> NoReturn:
+    """The console command."""
+    # Imports make a million lasting objects; collecting among them, or at exit, only takes time.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    raise SystemExit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -5,13 +5,11 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-import numpy as np
-
 Value = TypeVar("Value")
 
 
 def _size(value: Any) -> int:
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "nbytes"):
         return value.nbytes
     if isinstance(value, tuple | list):
         return sum(map(_size, value))

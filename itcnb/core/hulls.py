@@ -143,4 +143,7 @@ def convex_volume(xyz: np.ndarray) -> float:
         for edge in range(min(edges, room - count)):
             _set_face(p, faces, planes, count, rim[edge, 0], rim[edge, 1], i)
             count += 1
-    return planes[3, :count].sum() / 6e9
+    volume = 0.0
+    for face in range(count):
+        volume += planes[3, face]
+    return volume / 6e9

@@ -13,7 +13,8 @@ STEPS_PER_METRE = 10_000
 
 def snap(metres: np.ndarray) -> np.ndarray:
     """Round to 0.1 mm, which drops the float noise that a shift or a change of unit leaves."""
-    return np.rint(metres * STEPS_PER_METRE) / STEPS_PER_METRE
+    steps = metres * float(STEPS_PER_METRE)
+    return np.divide(np.rint(steps, out=steps), STEPS_PER_METRE, out=steps)
 
 
 def to_steps(metres: np.ndarray) -> np.ndarray:

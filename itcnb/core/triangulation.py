@@ -10,7 +10,7 @@ from itcnb.core.jit import compiled
 from itcnb.core.points import STEPS_PER_METRE
 from itcnb.core.threads import map_ranges
 
-# A triangle this flat, on a circle this wide, only bridges a dent in the hull.
+# A thin triangle on a circle this wide only bridges a dent in the hull, and reaches far for it.
 _SLIVER_RADIUS = 30.0 * STEPS_PER_METRE
 
 
@@ -114,7 +114,7 @@ def _nearest(
     xy: np.ndarray, corners: np.ndarray, across: np.ndarray, t: int, x: float, y: float
 ) -> int:
     """Step to ever nearer vertices, which on a Delaunay triangulation ends at the nearest."""
-    best = corners[t].min()
+    best = min(corners[t, 0], corners[t, 1], corners[t, 2])
     while True:
         pivot, around, first = best, t, t
         while True:
@@ -147,7 +147,8 @@ def _interpolate(
         ab = _distance2(xy, a, xy[b, 0], xy[b, 1])
         bc = _distance2(xy, b, xy[c, 0], xy[c, 1])
         ca = _distance2(xy, c, xy[a, 0], xy[a, 1])
-        is_sliver = ab * bc * ca > 4 * (wa + wb + wc) ** 2 * max(ab, bc, ca, _SLIVER_RADIUS**2)
+        radius2 = ab * bc * ca / (2 * (wa + wb + wc)) ** 2
+        is_sliver = radius2 > max(_SLIVER_RADIUS**2, 4 * min(ab, bc, ca))
         if is_sliver or max(a, b, c) >= len(values):
             out[i] = values[_nearest(xy, corners, across, t, x, y)]
         else:

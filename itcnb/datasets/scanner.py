@@ -134,7 +134,7 @@ def photograph(
     own = np.array(
         [_REFLECTANCE["conifer" if conifer else "broadleaf"] for conifer in trees.conifer]
     ).reshape(-1, 5)
-    own = own * trees.vigour.to_numpy()[:, None] * random.lognormal(0, 0.11, own.shape)
+    own = own * trees.vigour.to_numpy()[:, None] * random.lognormal(0, 0.06, own.shape)
     colours = np.moveaxis(np.vstack([_REFLECTANCE["ground"], own])[tree], -1, 0)
     hidden = np.zeros(surface.shape, bool)
     for step in range(2, min(60, len(surface))):

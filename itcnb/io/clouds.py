@@ -26,7 +26,7 @@ def _las_fields(las: laspy.LasData) -> dict[str, Any]:
     fields["classification"] = np.ascontiguousarray(las.classification, np.uint8)
     # Every LAS record has these fields; a file that does not use one fills it with a constant.
     for name in ("intensity", "return_number", "number_of_returns", "withheld"):
-        values = np.asarray(las[name])
+        values = np.ascontiguousarray(las[name])
         if values.any() and (name != "intensity" or values.min() < values.max()):
             fields[name] = values.astype(bool) if name == "withheld" else values
     return fields | {"las": las}

@@ -62,7 +62,7 @@ def with_unit(crs: pyproj.CRS, metres: float) -> pyproj.CRS:
 
 def looks_geographic(x: np.ndarray, y: np.ndarray) -> bool:
     """Whether coordinates without a CRS can only be degrees: in range, and a tiny span."""
-    if len(x) < 2:
+    if len(x) < 2 or abs(x[0]) > 360:
         return False
     span = max(np.ptp(x), np.ptp(y))
     return bool(np.abs(x).max() <= 360 and np.abs(y).max() <= 180 and 0 < span < 0.2)

@@ -146,7 +146,7 @@ class Image:
         wanted = transform.array_bounds(*grid.shape, target)
         west, south, east, north = warp.transform_bounds(scan, own, *wanted)
         corners = np.array(
-            [~self._transform * (x, y) for x in (west, east) for y in (south, north)]
+            [~self._transform @ (x, y) for x in (west, east) for y in (south, north)]
         )
         low = np.clip(
             np.floor(np.nan_to_num(corners.min(axis=0))) - 1, 0, self._shape[::-1]
@@ -161,8 +161,8 @@ class Image:
             values = self._window(bands, slice(low[1], high[1]), slice(low[0], high[0]), step)
             placed = (
                 self._transform
-                * Affine.translation(*low)
-                * Affine.scale(*(high - low) / values.shape[:0:-1])
+                @ Affine.translation(*low)
+                @ Affine.scale(*(high - low) / values.shape[:0:-1])
             )
             warp.reproject(
                 values,

@@ -9,9 +9,11 @@ import numpy as np
 import pyproj
 
 from itcnb.core.cloud import Cloud
+from itcnb.core.errors import OutputError
 from itcnb.io.crs import horizontal, with_unit
 from itcnb.io.las_crs import georeference
 from itcnb.io.las_reading import as_las
+from itcnb.io.staging import replacing
 
 LABEL_FIELD = "treeID"
 _LONGEST_NAME = 32
@@ -139,8 +141,14 @@ def to_las(cloud: Cloud) -> laspy.LasData:
     return las
 
 
-def write_cloud(cloud: Cloud, path: Path, fields: Mapping[str, np.ndarray] | None = None) -> None:
-    """Write a cloud as LAZ, with per-point `fields` added as extra bytes."""
-    las, fields = to_las(cloud), fields or {}
-    header = labelled_header(las.header, {name: v.dtype for name, v in fields.items()}, cloud.crs)
-    write_laz(path, header, [(las.points.array, fields)])
+def write_cloud(
+    cloud: Cloud, path: str | Path, fields: Mapping[str, np.ndarray] | None = None
+) -> None:
+    """Write a cloud as LAZ, in its own CRS and units, with per-point `fields` as extra bytes."""
+    path, las = Path(path).expanduser(), to_las(cloud)
+    if path.suffix.lower() != ".laz" or (cloud.path and path.resolve() == cloud.path.resolve()):
+        raise OutputError(f"Cannot write the cloud to {path}; give a new name that ends in .laz.")
+    added = {name: np.asarray(values) for name, values in (fields or {}).items()}
+    header = labelled_header(las.header, {name: v.dtype for name, v in added.items()}, cloud.crs)
+    with replacing(path) as scratch:
+        write_laz(scratch, header, [(las.points.array, added)])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from itcnb.core.errors import InputError, LimitError
 from itcnb.core.limits import MAX_POINTS
+from itcnb.core.units import UNITS
 from itcnb.io import text
 from itcnb.io.numbers import decimal_marks, is_missing, readings
 from itcnb.io.paths import signature
@@ -70,6 +71,15 @@ def _count_numbers(row: list[str]) -> int:
     return sum(bool(readings(cell)) for cell in row)
 
 
+def _is_header(row: list[str], width: int) -> bool:
+    """Names over the numbers: not a short title, a row of units or a row of missing values."""
+    names = [cell for cell in row if not is_missing(cell)]
+    is_units = any(cell.strip("()[]").lower() in UNITS for cell in names)
+    return len(names) >= min(width, 3, max(len(row), 2)) and not (
+        is_units or _count_numbers(row) > 1
+    )
+
+
 def _find_header(rows: list[list[str]]) -> tuple[int, list[str] | None]:
     """The first row of data, and the header above it if there is one."""
     counts = [_count_numbers(row) for row in rows[:200]]
@@ -77,24 +87,15 @@ def _find_header(rows: list[list[str]]) -> tuple[int, list[str] | None]:
         return len(rows), None
     typical = np.median([count for count in counts if count >= 2])
     first = next(i for i, count in enumerate(counts) if count >= max(2, typical / 2))
-    width = max(i for i, cell in enumerate(rows[first]) if readings(cell)) + 1
-    named = [i for i in range(first) if sum(map(bool, rows[i])) - counts[i] >= min(width, 3)]
-    named = named or [
-        i
-        for i in range(first)
-        if sum(map(bool, rows[i])) - counts[i] >= 2 and len(rows[i]) >= width
-    ]
-    # Rows of units or of missing values may stand between the header and the data.
-    filled = [i for i in named if not any(c.startswith(("(", "[")) or c == "m" for c in rows[i])]
-    filled = [i for i in filled if not counts[i] and len(rows[i]) >= width]
-    if not filled:
+    above = [i for i in range(first) if _is_header(rows[i], counts[first])]
+    if not above:
         return first, None
-    start = filled[-1] + 1
-    start = next(i for i in range(start, first + 1) if counts[i])
-    header = [cell.lstrip("#/ ") for cell in rows[filled[-1]]]
-    return start, header[1:] if rows[filled[-1]][0] in ("#", "//") and len(header) > len(
-        rows[first]
-    ) else header
+    # A row of data that lacks its position also looks like names, but has fewer of them.
+    line = max(above, key=lambda i: (sum(not is_missing(c) for c in rows[i]) - counts[i], i))
+    header = [cell.lstrip("#/ ") for cell in rows[line]]
+    if rows[line][0] in ("#", "//") and len(header) > len(rows[first]):
+        header = header[1:]
+    return next(i for i in range(line + 1, first + 1) if counts[i]), header
 
 
 def _unique(names: list[str], width: int) -> list[str]:
@@ -119,17 +120,9 @@ def _from_rows(name: str, rows: list[list[str]]) -> Table:
         raise InputError(f"{name} holds no rows of coordinates; check that it is the right file.")
     widths = {line: max(i for i, cell in enumerate(row) if cell) + 1 for line, row in data.items()}
     width = len(header) if header else len(next(iter(data.values())))
-    if (
-        header
-        and rows[first]
-        and all(len(row) == width + 1 for row in data.values())
-        and min(widths.values()) > width
-    ):
-        if (
-            len({row[0] for row in data.values()}) == len(data)
-            and next(iter(data.values()))[0] == "1"
-        ):
-            header, width = ["row", *header], width + 1  # R's write.table names no row column
+    numbered = [row[0] for row in data.values()] == [str(n + 1) for n in range(len(data))]
+    if header and numbered and set(map(len, data.values())) == {width + 1} <= set(widths.values()):
+        header, width = ["row", *header], width + 1  # R's write.table does not name that column
     if too_long := [line for line, cells in widths.items() if cells > width]:
         raise InputError(
             f"{name}, line {too_long[0]} has {widths[too_long[0]]} cells under {width} columns; "
@@ -203,6 +196,7 @@ def csv_text(table: pd.DataFrame, header: bool = True) -> str:
         is_formula = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
         return f"'{value}" if is_formula else value
 
-    safe = table.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(as_text))
-    safe = pd.DataFrame(safe, columns=table.columns).rename(columns=as_text).round(4)
-    return safe.to_csv(index=False, header=header, lineterminator="\n")
+    safe = pd.DataFrame(table).round(4)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(as_text)
+    return safe.rename(columns=as_text).to_csv(index=False, header=header, lineterminator="\n")

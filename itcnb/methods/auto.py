@@ -12,7 +12,7 @@ from itcnb.core.threads import map_threads
 from itcnb.methods.canopy import resolution_parameter
 from itcnb.methods.clustering import PointMethod
 from itcnb.methods.consensus.judge import Judge, fitted_judge
-from itcnb.methods.consensus.panel import Crowns, members, vote_of
+from itcnb.methods.consensus.panel import Crowns, Panel, members, vote_of
 from itcnb.methods.consensus.selection import elect
 from itcnb.methods.consensus.traits import crown_traits
 from itcnb.methods.parameters import Quantity
@@ -24,13 +24,20 @@ if TYPE_CHECKING:
 _STANDARD_HEIGHT = 20.0
 # What is assumed where a scan has no clear tree.
 _USUAL_RADIUS, _USUAL_POINTEDNESS = 2.5, 1.6
+# A crown whose upper part runs on into its neighbours may be a piece of one.
+_CONTACT_COST = 20.0
 _WORKING = ("resolution", "min_height", "thinning")
 # The panel spans these crown radii as it stands; beyond them its lengths are scaled.
 _PANEL_RANGE = (1.2, 4.0)
 
 
+def _agreements(names: list[str], best: np.ndarray) -> dict[str, np.ndarray]:
+    with_each = {f"agrees_with_{name}": best[:, k] for k, name in enumerate(names)}
+    return {"agreement": best.mean(axis=1)} | with_each
+
+
 class Auto(PointMethod):
-    """Measure the scan's clearest trees, run nine methods around that size, and keep the best.
+    """Run nine methods, measure the scan's clearest trees, and keep the likeliest crowns.
 
     Notes
     -----
@@ -82,92 +89,81 @@ class Auto(PointMethod):
         resolved = self.replace(resolution=self.resolution or scene.resolution)
         if self.crown_radius and self.pointedness:
             return resolved
-        radius, pointedness = scene.cached(
-            resolved.stage_key("estimates", *_WORKING), lambda: resolved._estimate(scene)
-        )
+        radius, pointedness = resolved._estimate(scene)
         return resolved.replace(
             crown_radius=self.crown_radius or radius, pointedness=self.pointedness or pointedness
         )
 
-    def _crowns(
-        self, scene: Scene, scale: float, only: tuple[str, ...] = ()
-    ) -> tuple[list[str], Crowns]:
-        used, points = self.working_points(scene)
-        panel = members(scale, self.resolution, self.min_height, self.thinning)
-        names = list(only or panel)
-        scene.canopy(self.resolution)  # once, before the threads all want it
-        votes = map_threads(
-            lambda name: vote_of(name, panel[name], scene, used, points), names, "Panel"
-        )
-        return names, Crowns.of(votes)
+    def _scale(self) -> float:
+        return round(self.crown_radius / float(np.clip(self.crown_radius, *_PANEL_RANGE)), 1)
+
+    def panel(self, scene: Scene, scale: float | None = None) -> Panel:
+        """The candidate crowns of all the methods, with their overlaps and traits."""
+        factor = scale or self._scale()
+
+        def convene() -> Panel:
+            used, points = self.working_points(scene)
+            methods = members(factor, self.resolution, self.min_height, self.thinning)
+            scene.canopy(self.resolution)  # once, before the threads all want it
+            votes = map_threads(
+                lambda name: vote_of(name, methods[name], scene, used, points), methods, "Panel"
+            )
+            crowns = Crowns.of(votes)
+            shared, iou = crowns.overlaps(crowns)
+            traits = self._traits(scene, crowns) | _agreements(
+                list(methods), crowns.best_overlaps(crowns, shared, iou)
+            )
+            return Panel(list(methods), crowns, shared, iou, traits)
+
+        return scene.cached(("panel", factor, *(getattr(self, name) for name in _WORKING)), convene)
 
     def _traits(self, scene: Scene, crowns: Crowns) -> dict[str, np.ndarray]:
         points = self.working_points(scene)[1]
         return crown_traits(scene, points, crowns, self.resolution, self.working_density(scene))
 
     def _estimate(self, scene: Scene) -> tuple[float, float]:
-        """Crown size and form, from the crowns on which mean shift and watershed agree."""
+        """Crown size and form, from the whole, dominant crowns on which the methods agree."""
         if not scene.points.above(self.min_height).any():
             return _USUAL_RADIUS, _USUAL_POINTEDNESS
         announce("Measuring the clearest trees")
-        crowns = self._crowns(scene, 1.0, ("shift", "watershed"))[1]
-        traits = self._traits(scene, crowns)
-        agreement = crowns.best_overlaps(crowns, *crowns.overlaps(crowns)).min(axis=1)
-        area = crowns.sizes / self.working_density(scene)
-        weights = agreement**4 * np.sqrt(area) * (traits["inside"] / 1.5) ** 2
+        panel = self.panel(scene, 1.0)
+        traits, area = panel.traits, panel.crowns.sizes / self.working_density(scene)
+        clarity = traits["agreement"] ** 2 * np.exp(-_CONTACT_COST * traits["contact"])
+        weights = clarity * np.sqrt(area) * (traits["inside"] / 1.5) ** 2
         radii = traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
 
         def typical(logs: np.ndarray, usual: float) -> float:
             # The usual value weighs as much as one small clear tree.
             return float(np.exp((weights @ logs + np.log(usual)) / (weights.sum() + 1)))
 
-        radius, form = (
-            typical(radii, _USUAL_RADIUS),
-            typical(traits["log_pointedness"], _USUAL_POINTEDNESS),
-        )
+        radius = typical(radii, _USUAL_RADIUS)
+        form = typical(traits["log_pointedness"], _USUAL_POINTEDNESS)
         return round(min(max(radius, 0.5), 15), 1), round(min(max(form, 0.1), 10), 1)
 
-    def _panel(self, scene: Scene) -> tuple[list[str], Crowns]:
-        scale = round(self.crown_radius / float(np.clip(self.crown_radius, *_PANEL_RANGE)), 1)
-        return scene.cached(
-            self.stage_key(f"panel {scale}", *_WORKING), lambda: self._crowns(scene, scale)
-        )
-
     def describe(self, scene: Scene, labels: np.ndarray | None = None) -> dict[str, np.ndarray]:
-        """The traits that a judge rates: of the panel's crowns, or of other working-point labels."""
-        names, panel = self._panel(scene)
-        crowns = panel if labels is None else Crowns.of([labels])
-        traits = self._traits(scene, crowns)
-        best = crowns.best_overlaps(
-            panel, *(self._overlaps(scene) if labels is None else crowns.overlaps(panel))
-        )
-        expected = np.log(self.crown_radius) + 0.5 * (
-            traits["log_height"] - np.log(_STANDARD_HEIGHT)
-        )
-        excess = traits["log_radius"] - expected
+        """The traits that a judge rates: of the panel's crowns, or of other labels."""
+        panel = self.panel(scene)
+        traits = panel.traits
+        if labels is not None:
+            crowns = Crowns.of([labels])
+            best = crowns.best_overlaps(panel.crowns, *crowns.overlaps(panel.crowns))
+            traits = self._traits(scene, crowns) | _agreements(panel.names, best)
+        relative_height = traits["log_height"] - np.log(_STANDARD_HEIGHT)
+        excess = traits["log_radius"] - np.log(self.crown_radius) - 0.5 * relative_height
         return traits | {
-            "agreement": best.mean(axis=1),
-            **{f"agrees_with_{name}": best[:, k] for k, name in enumerate(names)},
             "excess_radius": excess,
             "odd_radius": excess**2,
             "excess_in_spires": excess * np.log(self.pointedness),
             "stand_pointedness": np.full(len(excess), np.log(self.pointedness)),
         }
 
-    def _overlaps(self, scene: Scene) -> tuple:
-        panel = self._panel(scene)[1]
-        return scene.cached(
-            self.stage_key("overlaps", "crown_radius", *_WORKING), lambda: panel.overlaps(panel)
-        )
-
     def judge(self, task: str) -> Judge:
         """The model that rates crowns for "selection" or for "confidence"."""
         return fitted_judge(task)
 
     def cluster(self, scene: Scene, points: Points) -> np.ndarray:
-        key = self.stage_key("traits", "crown_radius", "pointedness", *_WORKING)
-        chance = self.judge("selection").chance(scene.cached(key, lambda: self.describe(scene)))
-        return elect(self._panel(scene)[1], *self._overlaps(scene), chance, self.strictness)
+        chance = self.judge("selection").chance(self.describe(scene))
+        return elect(self.panel(scene), chance, self.strictness)
 
     def describe_trees(self, result: Result) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Which of a result's trees have working points, and the traits of those."""

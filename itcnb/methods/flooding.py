@@ -21,14 +21,15 @@ def flood(canopy: np.ndarray, top_cells: np.ndarray, min_height: float) -> np.nd
     rows, columns = canopy.shape
     width = columns + 2
     # A border of closed cells saves every bounds check.
-    level = np.full((rows + 2) * width, -1, np.int32)
+    level, water = np.full((rows + 2) * width, -1, np.int32), 0
     for row in range(rows):
         for column in range(columns):
             if canopy[row, column] >= min_height:
                 height = min(canopy[row, column], 1000.0)
                 level[(row + 1) * width + column + 1] = int(height * _LEVELS_PER_METRE + 0.5)
     labels, following = np.zeros(len(level), np.int32), np.full(len(level), -1, np.int32)
-    water = max(level.max(), 0)
+    for value in level:
+        water = max(water, value)
     first, last = np.full(water + 1, -1, np.int32), np.full(water + 1, -1, np.int32)
 
     def enqueue(cell: int, label: int, queue: int) -> None:

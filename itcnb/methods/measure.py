@@ -40,7 +40,7 @@ def _measure(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each span of `order`: its measures, its ring's length, and all the rings' corners."""
     measures, lengths = np.empty((len(spans), 8)), np.empty(len(spans), np.int64)
-    rings, used = np.empty(((spans[:, 1] - spans[:, 0] + 3).sum(), 2)), 0
+    rings, used = np.empty((spans[-1, 1] - spans[0, 0] + 3 * len(spans) if len(spans) else 0, 2)), 0
     for tree in range(len(spans)):
         members = order[spans[tree, 0] : spans[tree, 1]]
         x0, y0, h = x[members[0]], y[members[0]], height[members]
@@ -50,12 +50,14 @@ def _measure(
         dx, dy = dx / STEPS_PER_METRE, dy / STEPS_PER_METRE
         ring_x, ring_y = _ring(dx[corners], dy[corners])
         area, centre_x, centre_y, long, short, direction = polygon_ellipse(ring_x, ring_y)
-        base = min(h[corners].mean(), h.max())
-        upper = np.flatnonzero(h >= base - 1e-6)
-        crown = np.empty((len(upper), 3))
-        for k, i in enumerate(upper):
-            crown[k, 0], crown[k, 1], crown[k, 2] = dx[i], dy[i], h[i]
-        volume = convex_volume(crown)
+        base, crown, upper = 0.0, np.empty((len(h), 3)), 0
+        for corner in corners:
+            base += h[corner]
+        base /= len(corners)
+        for i in range(len(h)):
+            crown[upper, 0], crown[upper, 1], crown[upper, 2] = dx[i], dy[i], h[i]
+            upper += h[i] >= base - 1e-6
+        volume = convex_volume(crown[:upper])
         row = (centre_x + x0, centre_y + y0, base, long, short, direction, area, volume)
         for k in range(8):
             measures[tree, k] = row[k]
@@ -131,7 +133,7 @@ def measure_trees(
         "orientation": direction,
         "crown_area": area,
         "crown_volume": volume,
-        "n_points": spans[:, 1] - spans[:, 0],
+        "n_points": np.bincount(scene.in_file_order(labels))[ids],
         "edge": _touches_edge(scene, polygons),
     }
     on_map = shapely.transform(polygons, scene.frame.to_map, interleaved=False)

@@ -6,6 +6,7 @@ from itcnb.core.cell_index import CellIndex, index_points, rows_near, run_near
 from itcnb.core.jit import compiled
 from itcnb.core.points import STEPS_PER_METRE, Points, to_steps
 from itcnb.core.threads import map_ranges
+from itcnb.core.unions import roots
 from itcnb.methods.labels import highest_points
 
 _FIRST_LOOK = 0.5 * STEPS_PER_METRE
@@ -83,3 +84,13 @@ def settle_fragments(
         nearest = nearest_points(among, query, reach, (-reach, reach))
         becomes[fragments[nearest >= 0]] = labels[in_tree[nearest[nearest >= 0]]]
     return becomes[labels]
+
+
+def absorb_flanks(points: Points, labels: np.ndarray, reach: float) -> np.ndarray:
+    """A cluster whose top has a higher point within reach is that one's flank, and joins it."""
+    tops = highest_points(labels, points.height)
+    clusters, xyh = np.flatnonzero(tops >= 0), points.xyh
+    above = nearest_points(xyh, xyh[tops[clusters]], reach, (0.01, 2 * reach))
+    parents = np.arange(len(tops))
+    parents[clusters[above >= 0]] = labels[above[above >= 0]]
+    return roots(parents)[labels]

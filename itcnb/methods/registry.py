@@ -41,7 +41,7 @@ def method_name(method: Method) -> str:
     return key if is_built_in else kind.__name__
 
 
-def as_method(method: str | Method | type[Method], **settings: Any) -> Method:
+def as_method(method: str | Method | type[Method], /, **settings: Any) -> Method:
     """A new method object from a name, a class or an object, with `settings` applied."""
     from itcnb.methods.base import Method
 

@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _with_columns(trees: gpd.GeoDataFrame, columns: dict[str, np.ndarray]) -> gpd.GeoDataFrame:
+    """The polygon stays last, where a GeoPackage puts it."""
+    trees = trees.assign(**columns)
+    return trees[[*trees.columns.drop("geometry"), "geometry"]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Trees, and the points that make them. One tree id holds across all outputs.
@@ -77,7 +83,7 @@ class Result:
         from itcnb.methods.measure import measure_trees
 
         trees = measure_trees(self.scene, self.point_labels, self.top_points, self.method.position)
-        return trees.assign(**self.columns)
+        return _with_columns(trees, self.columns)
 
     @cached_property
     def resolution(self) -> float:
@@ -117,7 +123,7 @@ class Result:
             notes=self.notes + notes,
         )
         if "trees" in self.__dict__:
-            result.__dict__["trees"] = self.trees.assign(**added)
+            result.__dict__["trees"] = _with_columns(self.trees, added)
         return result
 
     def save(self, folder: str | Path) -> Path:

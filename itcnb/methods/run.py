@@ -53,6 +53,11 @@ def segment(
     announce(f"Segmenting with {method_name(chosen)}")
     labels = chosen.label(scene) if has_canopy else scene.points.above(chosen.min_height)
     result = chosen.annotate(Result.from_labels(scene, labels, chosen))
+    if not has_canopy:
+        note = (
+            f"No point is {chosen.min_height:g} m or more above the ground, so there are no trees."
+        )
+        return result.with_extras(notes=(note,))
     if image is not None and not chosen.uses_image:
         return result.with_extras(
             notes=(f"{method_name(chosen)} makes no use of the image; mcg does.",)

@@ -103,9 +103,13 @@ class SeededMethod(CanopyMethod):
         """Crowns on the canopy's cells: k + 1 for the crown of ``top_cells[k]``, 0 for none."""
         raise NotImplementedError(f"{type(self).__name__} must define grow().")
 
+    def trim(self, scene: Scene, crowns: np.ndarray) -> np.ndarray:
+        """The grown crowns, less any cells that the method takes back."""
+        return crowns
+
     def crowns(self, scene: Scene) -> np.ndarray:
         resolution = scene.grid(self.resolution).resolution
-        crowns = self.grow(self.canopy(scene), self.top_cells(scene), resolution)
+        crowns = self.trim(scene, self.grow(self.canopy(scene), self.top_cells(scene), resolution))
         if scene.tops is not None:
             return crowns
         is_large = np.bincount(crowns.ravel()) * resolution**2 >= self.min_area

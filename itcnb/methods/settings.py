@@ -28,7 +28,7 @@ def allowed_values(parameter: param.Parameter) -> str:
 class Settings(param.Parameterized):
     """Declared parameters. A wrong name or value raises `ParameterError` with the cure."""
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, /, **settings: Any) -> None:
         super().__init__()
         for name, value in settings.items():
             self.check_name(name)
@@ -78,6 +78,6 @@ class Settings(param.Parameterized):
         order = {name: self.param[name].precedence or 0 for name in self.settings()}
         return sorted(order, key=lambda name: order[name] if order[name] >= 0 else math.inf)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A copy with some settings changed."""
         return type(self)(**{**self.settings(), **changes})

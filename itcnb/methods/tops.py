@@ -6,8 +6,7 @@ from itcnb.core.jit import compiled
 
 
 @compiled()
-def local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
-    """Flat indices, ascending, of the summits: one cell, nearest the middle, for each plateau."""
+def _summits(canopy: np.ndarray, min_height: float) -> np.ndarray:
     rows, columns = canopy.shape
     visited = np.zeros(canopy.shape, np.bool_)
     is_summit = np.zeros(canopy.size, np.bool_)
@@ -29,21 +28,25 @@ def local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
                             visited[r, c], plateau[size] = True, r * columns + c
                             size += 1
             if not overtopped:
-                cells = np.sort(plateau[:size])
-                down, across = (
-                    cells // columns * size - sum_row,
-                    cells % columns * size - sum_column,
-                )
-                is_summit[cells[np.argmin(down**2.0 + across**2.0)]] = True
-    return np.flatnonzero(is_summit)
+                middle = (np.inf, 0)
+                for cell in plateau[:size]:
+                    down, across = (
+                        cell // columns * size - sum_row,
+                        cell % columns * size - sum_column,
+                    )
+                    if (down**2.0 + across**2.0, cell) < middle:
+                        middle = (down**2.0 + across**2.0, np.int64(cell))
+                is_summit[middle[1]] = True
+    return is_summit
+
+
+def local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
+    """Flat indices, ascending, of the summits: one cell, nearest the middle, for each plateau."""
+    return np.flatnonzero(_summits(canopy, float(min_height)))
 
 
 @compiled()
-def highest_in_window(canopy: np.ndarray, summits: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """The summits that no cell within their radius, in cells, overtops.
-
-    Of equally high summits in one window, the first from the north-west stays.
-    """
+def _unbeaten(canopy: np.ndarray, summits: np.ndarray, radii: np.ndarray) -> np.ndarray:
     rows, columns = canopy.shape
     kept = np.zeros(canopy.shape, np.bool_)
     for summit, radius in zip(summits, radii):  # noqa: B905  (numba has no strict zip)
@@ -56,7 +59,15 @@ def highest_in_window(canopy: np.ndarray, summits: np.ndarray, radii: np.ndarray
             if beaten:
                 break
         kept[row, column] = not beaten
-    return np.flatnonzero(kept)
+    return kept
+
+
+def highest_in_window(canopy: np.ndarray, summits: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The summits that no cell within their radius, in cells, overtops.
+
+    Of equally high summits in one window, the first from the north-west stays.
+    """
+    return np.flatnonzero(_unbeaten(canopy, summits, radii))
 
 
 def parkan_radius(height: np.ndarray) -> np.ndarray:

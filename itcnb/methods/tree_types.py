@@ -100,7 +100,7 @@ class TreeTypes:
         return f"Tree types: {share:.0%} conifer, held-out accuracy {self.accuracy:.2f}."
 
     def _at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        column, row = (np.floor(v).astype(int) for v in ~self.map.rio.transform() * (x, y))
+        column, row = (np.floor(v).astype(int) for v in ~self.map.rio.transform() @ (x, y))
         rows, columns = self.map.shape
         return np.pad(self.map.values, 1)[
             np.clip(row + 1, 0, rows + 1), np.clip(column + 1, 0, columns + 1)

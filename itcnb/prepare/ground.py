@@ -13,6 +13,8 @@ _ROUNDS = 4
 # ground found so far, of the plane through its neighbours.
 _STEP, _RISE = 0.15, 0.2
 _GROUND_LAYER = 0.15
+_NEAR_SEARCH, _WIDE_SEARCH = 36, 300
+_SAME_LEVEL, _UNDER_CANOPY = 0.7, 5.0
 
 
 def lowest_per_cell(xyz: np.ndarray, size: float) -> np.ndarray:
@@ -62,14 +64,25 @@ def _without_outliers(ground: np.ndarray, rise: float) -> np.ndarray:
 
 
 def _without_low_outliers(xyz: np.ndarray) -> np.ndarray:
-    """Drop points that lie far under all but one of their neighbours."""
+    """Drop points that have fewer than two neighbours at about their own level.
+
+    Even on a steep slope, ground has such neighbours along the contour. A point far under all
+    those near it may be rare ground under a dense canopy, so its search goes wider.
+    """
     from scipy.spatial import KDTree
 
-    if len(xyz) < 50:
+    if len(xyz) <= _WIDE_SEARCH:
         return xyz
-    distance, nearest = KDTree(xyz[:, :2]).query(xyz[:, :2], list(range(2, 50)))
-    rivals = xyz[nearest, 2] - 0.5 * distance
-    return xyz[np.partition(rivals, 1, axis=1)[:, 1] < xyz[:, 2] + 0.3]
+    index = KDTree(xyz[:, :2])
+
+    def rises(points: np.ndarray, count: int) -> np.ndarray:
+        return xyz[index.query(points[:, :2], count)[1][:, 1:], 2] - points[:, 2:]
+
+    near = rises(xyz, _NEAR_SEARCH)
+    supported = (np.abs(near) < _SAME_LEVEL).sum(axis=1) >= 2
+    deep = ~supported & (np.median(near, axis=1) > _UNDER_CANOPY)
+    supported[deep] = (np.abs(rises(xyz[deep], _WIDE_SEARCH)) < 2 * _SAME_LEVEL).sum(axis=1) >= 2
+    return xyz[supported] if supported.any() else xyz
 
 
 def classify_ground(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -79,7 +92,7 @@ def classify_ground(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
     seeds = _without_low_outliers(lows)
     ground = _without_outliers(seeds[lowest_per_cell(seeds, _SEED_CELL)], 1.5 * _RISE)
     for size in _FINER_CELLS:
-        waiting = lows[lowest_per_cell(lows, size)]
+        waiting = lows if size == _FINER_CELLS[-1] else seeds[lowest_per_cell(seeds, size)]
         for _ in range(_ROUNDS):
             above, distance = _above_plane(ground, waiting)
             allowed = _STEP + _RISE * np.minimum(distance, _SEED_CELL)

@@ -46,8 +46,8 @@ def prepare_points(source: Cloud | CanopyRaster, origin: tuple[float, float] | N
     noise, notes = sort_out_noise(source)
     kept = np.flatnonzero(~noise)
     if not len(kept):
-        cause = "are all flagged as noise, withheld or not vegetation" if len(noise) else "are none"
-        raise InputError(f"The points of {source.name} {cause}; check how the file was exported.")
+        but = " that are not flagged as noise, withheld or a structure" if len(noise) else ""
+        raise InputError(f"There are no points in {source.name}{but}; check how it was exported.")
     x, y, z = source.x[kept], source.y[kept], snap(source.z[kept])
     origin = origin or origin_of(x.min(), y.min())
     x, y = snap(x - origin[0]), snap(y - origin[1])

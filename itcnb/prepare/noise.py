@@ -22,34 +22,62 @@ def _bucket(x: float, y: float, size: float, east: int, north: int) -> int:
 
 
 @compiled()
+def _doubtful(x: np.ndarray, y: np.ndarray, z: np.ndarray, scale: float) -> np.ndarray:
+    """The points that their neighbours in the file do not clear. In flight order that is few."""
+    near2, around2 = (
+        np.float32((_LONE_RADIUS * scale) ** 2),
+        np.float32((_FLOCK_RADIUS * scale) ** 2),
+    )
+    doubtful, window = np.ones(len(x), np.bool_), np.empty((3, 3 * _FLOCK_SIZE + 4), np.float32)
+    width = window.shape[1]
+    for first in range(0, len(x) - width + 1, width):
+        for j in range(width):
+            i = first + j
+            window[0, j], window[1, j], window[2, j] = (
+                x[i] - x[first],
+                y[i] - y[first],
+                z[i] - z[first],
+            )
+        for i in range(width):
+            near = around = np.int32(0)
+            for j in range(width):
+                dx, dy, dz = (
+                    window[0, j] - window[0, i],
+                    window[1, j] - window[1, i],
+                    window[2, j] - window[2, i],
+                )
+                # A little short of each radius, so that rounding never clears a point wrongly.
+                distance2 = (dx * dx + dy * dy + dz * dz) * np.float32(1.05)
+                near = np.int32(near + ((distance2 > 0) & (distance2 < near2)))
+                around = np.int32(around + ((distance2 > 0) & (distance2 < around2)))
+            doubtful[first + i] = near == 0 or around < _FLOCK_SIZE
+    return doubtful
+
+
+@compiled()
 def _isolated(x: np.ndarray, y: np.ndarray, z: np.ndarray, scale: float) -> np.ndarray:
     near2, size = (_LONE_RADIUS * scale) ** 2, _FLOCK_RADIUS * scale
     buckets = np.empty(len(x), np.int32)
     for i in range(len(x)):
         buckets[i] = _bucket(x[i], y[i], size, 0, 0)
     order, starts = group_by(buckets, _BUCKETS_ACROSS**2)
-    x, y, z = x[order], y[order], z[order]
-    isolated = np.ones(len(x), np.bool_)
-    for i in range(len(x)):
+    isolated = _doubtful(x, y, z, scale)
+    for place, i in enumerate(order):
         near = around = 0
-        # The next points in the cell nearly always settle it.
-        for j in range(i + 1, min(i + 2 * _FLOCK_SIZE, len(x))):
-            distance2 = (x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2 + (z[j] - z[i]) ** 2
-            near += (distance2 > 0) & (distance2 < near2)
-            around += (distance2 > 0) & (distance2 < size * size)
-        if not (near and around >= _FLOCK_SIZE):
-            near = around = 0
-        for cell in range(4, 13):
-            if near and around >= _FLOCK_SIZE:
+        for cell in range(4, 13):  # its own cell first
+            if not isolated[i]:
                 break
             bucket = _bucket(x[i], y[i], size, cell % 3 - 1, cell % 9 // 3 - 1)
-            for j in range(starts[bucket], starts[bucket + 1]):
+            first, count = starts[bucket], starts[bucket + 1] - starts[bucket]
+            begin = place - first if cell == 4 else 0
+            for step in range(begin, begin + count):
+                j = order[first + (step if step < count else step - count)]
                 distance2 = (x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2 + (z[j] - z[i]) ** 2
                 near += 0 < distance2 < near2
                 around += 0 < distance2 < size * size
                 if near and around >= _FLOCK_SIZE:
+                    isolated[i] = False
                     break
-        isolated[order[i]] = not (near and around >= _FLOCK_SIZE)
     return isolated
 
 

@@ -17,6 +17,7 @@ from itcnb.core.density import SPARSE_DENSITY, nominal, point_density
 from itcnb.core.errors import InputError
 from itcnb.core.grid import Frame, Grid
 from itcnb.core.points import Points
+from itcnb.core.triangulation import interpolate_linear
 from itcnb.io.clouds import read_cloud
 from itcnb.io.images import as_image
 from itcnb.io.rasters import CanopyRaster, is_raster, read_canopy
@@ -24,7 +25,6 @@ from itcnb.prepare.coverage import outline
 from itcnb.prepare.heights import Prepared, prepare_points
 from itcnb.prepare.smoothing import smooth
 from itcnb.prepare.surfaces import canopy_surface
-from itcnb.core.triangulation import interpolate_linear
 
 if TYPE_CHECKING:
     import shapely
@@ -56,9 +56,10 @@ class Scene:
         Imagery, for the methods that use it.
     tops : path, array or GeoDataFrame, optional
         Your own tree tops, in map coordinates, for the methods that grow crowns from tops.
-    origin, density : optional
-        The corner that grids hang from, in metres, and the points per square metre that defaults
-        follow. They are measured on the scan unless given; the tiles of a survey share them.
+    origin, density, bounds : optional
+        For the tiles of a survey, which must agree with one another: the corner that grids hang
+        from, in map metres; the points per square metre that defaults follow; and the local west,
+        south, east and north that grids reach at least. By default they are measured on the scan.
     """
 
     def __init__(
@@ -69,9 +70,10 @@ class Scene:
         tops: Any = None,
         origin: tuple[float, float] | None = None,
         density: float | None = None,
+        bounds: tuple[float, float, float, float] | None = None,
     ) -> None:
         self.image, self.tops = as_image(image), tops
-        self._origin, self._density = origin, density
+        self._origin, self._density, self._bounds = origin, density, bounds
         self.source: Cloud | CanopyRaster = (
             read_canopy(source) if is_raster(source) else read_cloud(source)
         )
@@ -184,6 +186,11 @@ class Scene:
         """The area that the scan covers, in local metres."""
         return outline(self.points.x, self.points.y, self.density)
 
+    @cached_property
+    def _corners(self) -> tuple[np.ndarray, np.ndarray]:
+        x, y, given = self.points.x, self.points.y, self._bounds or ()
+        return np.array([x.min(), x.max(), *given[::2]]), np.array([y.min(), y.max(), *given[1::2]])
+
     def grid(self, resolution: float | None = None) -> Grid:
         """The cells of every raster of this scene at one resolution."""
         size = resolution or self.resolution
@@ -191,9 +198,7 @@ class Scene:
             rows, columns = self.source.values.shape
             far_edge = (np.array([[columns], [rows]]) * self.source.resolution - 1e-4) * [0, 1]
             return Grid.covering(far_edge[0], far_edge[1], size)
-        return self.cached(
-            ("grid", size), lambda: Grid.covering(self.points.x, self.points.y, size)
-        )
+        return Grid.covering(*self._corners, size)
 
     def cells(self, resolution: float | None = None) -> np.ndarray:
         """The flat index of the cell that holds each of `points`."""

@@ -7,33 +7,54 @@ from itcnb.core.jit import compiled
 from itcnb.core.threads import map_ranges
 
 SMOOTHINGS = ("none", "gaussian", "median")
+_WIDEST_MEDIAN = 30
+
+
+@compiled(fastmath={"nnan", "nsz"})
+def _sift(held: np.ndarray, moving: np.ndarray) -> None:
+    """Leave the smaller of each pair in `held`, and the larger in `moving`."""
+    for column in range(len(held)):
+        a, b = held[column], moving[column]
+        held[column], moving[column] = min(a, b), max(a, b)
 
 
 @compiled()
 def _median_rows(values: np.ndarray, width: int, out: np.ndarray, first: int, end: int) -> None:
+    """Insertion-sort the windows of a whole row at once; cells without data sort last."""
     rows, columns = values.shape
-    before, after = width // 2, (width + 1) // 2
-    window = np.empty(width * width, values.dtype)
+    ranked, padded = (
+        np.empty((width * width, columns), np.float32),
+        np.full(columns + width, np.inf, np.float32),
+    )
     for row in range(first, end):
+        counts, filled = np.zeros(columns, np.int32), 0
+        for r in range(max(row - width // 2, 0), min(row + (width + 1) // 2, rows)):
+            for column in range(columns):
+                padded[column + width // 2] = (
+                    np.inf if np.isnan(values[r, column]) else values[r, column]
+                )
+            for offset in range(width):
+                moving, shifted = ranked[filled], padded[offset:]
+                for column in range(columns):
+                    moving[column] = shifted[column]
+                    counts[column] += shifted[column] < np.inf
+                for rank in range(filled):
+                    _sift(ranked[rank], moving)
+                filled += 1
         for column in range(columns):
-            if np.isnan(values[row, column]):
-                out[row, column] = np.nan
-                continue
-            count = 0
-            for r in range(max(row - before, 0), min(row + after, rows)):
-                for c in range(max(column - before, 0), min(column + after, columns)):
-                    value = values[r, c]
-                    if not np.isnan(value):
-                        for slot in range(count):  # branch-free insertion
-                            window[slot], value = min(window[slot], value), max(window[slot], value)
-                        window[count] = value
-                        count += 1
-            out[row, column] = (window[(count - 1) // 2] + window[count // 2]) / 2
+            count = max(counts[column], 1)
+            middle = (ranked[(count - 1) // 2, column] + ranked[count // 2, column]) / 2
+            out[row, column] = np.nan if np.isnan(values[row, column]) else middle
 
 
 def median(values: np.ndarray, width: int) -> np.ndarray:
     """The median of a square window, odd or even, over the cells that have data."""
     out = np.empty_like(values)
+    if width > _WIDEST_MEDIAN:
+        raise ParameterError(
+            f"A median window of {width} cells is over the limit of {_WIDEST_MEDIAN}; use a smaller "
+            "size, a coarser resolution or a Gaussian."
+        )
     map_ranges(lambda first, end: _median_rows(values, width, out, first, end), len(values), 128)
     return out
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -32,6 +33,12 @@ class Finished(NamedTuple):
 
     key: str
     offset: int
+
+
+def load_writers() -> None:
+    """Import the libraries that write the table, the layer and the mosaic."""
+    for name in ("geopandas", "pyogrio", "rasterio"):
+        importlib.import_module(name)
 
 
 def _chunk_labels(source: Source, chunk: int, size: int, tiles: list[Finished]) -> np.ndarray:

@@ -14,7 +14,7 @@ from itcnb.io.crs import as_crs, horizontal
 from itcnb.prepare.heights import origin_of
 from itcnb.survey.sources import BLOCK, Box, Source
 
-_POINTS_PER_TILE = 750_000
+_POINTS_PER_TILE = 1_000_000
 _BLOCKS_FOR_DENSITY = 2_000_000
 
 
@@ -79,10 +79,16 @@ def _density(sources: list[Source]) -> float:
 def make_plan(sources: list[Source], tile_size: float | None, buffer: float) -> Plan:
     """Tiles from south to north, each row from west to east; only those that hold points."""
     summaries = [source.summary or {} for source in sources]
-    corner = np.min([summary["corner"] for summary in summaries], axis=0)
-    if not np.isfinite(corner).all():
+    corners = np.array([corner for summary in summaries for corner in summary["corners"]])
+    if not len(corners):
         raise InputError(
             "Every point of the survey is flagged as noise or withheld; check its export."
+        )
+    corner, extent = corners.min(axis=0), np.ptp(corners, axis=0)
+    if extent.max() > MAX_EXTENT:
+        raise LimitError(
+            f"The files span {extent.max() / 1000:,.0f} km, over the limit of "
+            f"{MAX_EXTENT / 1000:.0f} km for one survey; run each district on its own."
         )
     density = _density(sources)
     side = max(
@@ -90,10 +96,9 @@ def make_plan(sources: list[Source], tile_size: float | None, buffer: float) -> 
     )
     margin, first = math.ceil(buffer / BLOCK), np.floor(corner / BLOCK).astype(int)
     points: Counter[tuple[int, int]] = Counter()
-    readers, last = defaultdict(list), first
+    readers = defaultdict(list)
     for source in sources:
         blocks = _usable_blocks(source)
-        last = np.vstack([last, blocks[:, :2]]).max(axis=0)
         column, row = ((blocks[:, :2] - first) // side).T
         keys, which = np.unique(row * 2**32 + column, return_inverse=True)
         near = set()
@@ -107,12 +112,6 @@ def make_plan(sources: list[Source], tile_size: float | None, buffer: float) -> 
             near |= {(r, c) for r in range(south, north + 1) for c in range(west, east + 1)}
         for place in near:
             readers[place].append(source)
-    extent = (last + 1) * BLOCK - corner
-    if extent.max() > MAX_EXTENT:
-        raise LimitError(
-            f"The files span {extent.max() / 1000:,.0f} km, over the limit of {MAX_EXTENT / 1000:.0f} km "
-            "for one survey; run each district on its own."
-        )
     if max(points.values()) > MAX_POINTS:
         raise LimitError(f"A tile would hold over {MAX_POINTS:,} points; use a smaller tile size.")
     tiles = []
@@ -129,4 +128,5 @@ def make_plan(sources: list[Source], tile_size: float | None, buffer: float) -> 
         )
     described = next((summary for summary in summaries if summary["crs"]), summaries[0])
     frame = Frame(origin_of(*corner), as_crs(described["crs"]), described["xy_unit"])
-    return Plan(frame, density, (float(extent[0]), float(extent[1])), side * BLOCK, tiles)
+    east, north = (corners.max(axis=0) - frame.origin).round(4).tolist()
+    return Plan(frame, density, (east, north), side * BLOCK, tiles)

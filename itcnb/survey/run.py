@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+import threading
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -18,7 +19,7 @@ from itcnb.io.staging import MANIFEST, check_targets, publish, writing_to
 from itcnb.methods.base import Method
 from itcnb.methods.registry import DEFAULT_METHOD, as_method, describe_method
 from itcnb.prepare.scene import resolution_for
-from itcnb.survey.assembly import Finished, write_labelled, write_mosaic, write_trees
+from itcnb.survey.assembly import Finished, load_writers, write_labelled, write_mosaic, write_trees
 from itcnb.survey.execution import Step, connected, run_steps
 from itcnb.survey.output import Survey, load_survey
 from itcnb.survey.plan import Plan, make_plan, misfits
@@ -92,6 +93,8 @@ class _Run:
         steps: dict[str, Step] = {
             job.tile.name: partial(job.run, method, key) for key, job in waiting.items()
         }
+        # The tiles leave the interpreter mostly free, so it loads the writers meanwhile.
+        threading.Thread(target=load_writers).start()
         failed = run_steps(steps, "Segmenting", "tile", self.client)
         if len(failed) == len(jobs):
             raise InputError(f"No tile could be segmented. {next(iter(failed.values()))}")
@@ -222,7 +225,7 @@ def segment_survey(
     method, image, **settings
         As for `itcnb.segment`.
     tile_size : float, optional
-        Metres, rounded to 5. By default a tile holds about 750,000 points.
+        Metres, rounded to 5. By default a tile holds about a million points.
     buffer : float
         Metres that a tile reads beyond itself; more than the widest crown.
     client : distributed.Client or str, optional
@@ -249,7 +252,8 @@ def segment_survey(
         run.read()
         plan = make_plan(run.sources, tile_size, buffer)
         jobs = [
-            TileJob(tile, plan.frame, plan.density, picture, run.workspace) for tile in plan.tiles
+            TileJob(tile, plan.frame, plan.density, plan.extent, picture, run.workspace)
+            for tile in plan.tiles
         ]
         chosen = run.resolve(chosen, jobs)
         run.assemble(plan, run.segment(chosen, jobs), chosen, buffer)

@@ -92,7 +92,7 @@ class Source:
 
     @property
     def summary(self) -> dict[str, Any] | None:
-        """Counts, corner, CRS and notes; None until the file has been unpacked once."""
+        """Counts, corners, CRS and notes; None until the file has been unpacked once."""
         return self.workspace.read_json(self.key)
 
     @property
@@ -108,16 +108,16 @@ class Source:
             raise InputError(
                 f"{self.path.name} is not LAS or LAZ, which tiling needs; convert it, or run it alone without tiles."
             )
-        blocks, sizes, corner = {}, [], np.full(2, np.inf)
+        blocks, sizes, spans = {}, [], []
         with open_las(self.path) as reader:
             for chunk, records in enumerate(read_chunks(self.path, reader)):
                 cloud = read_cloud(
                     as_las(reader.header, records), name=self.path.name, **self.reading
                 )
                 usable = ~find_noise(cloud)
-                corner = np.minimum(
-                    corner, [axis.min(initial=np.inf, where=usable) for axis in (cloud.x, cloud.y)]
-                )
+                if usable.any():
+                    x, y = cloud.x[usable], cloud.y[usable]
+                    spans += [(x.min(), y.min()), (x.max(), y.max())]
                 order, blocks[str(chunk)] = _sort_into_blocks(cloud, usable)
                 as_bytes = records.view(np.uint8).reshape(len(records), -1)
                 for part, values in (
@@ -136,7 +136,7 @@ class Source:
             "z_unit": cloud.z_unit,
         }
         self.workspace.write_json(
-            self.key, {"chunks": sizes, "corner": corner.tolist(), "notes": cloud.notes} | units
+            self.key, {"chunks": sizes, "corners": spans, "notes": cloud.notes} | units
         )
         self.workspace.path(self.key, "unpacked").touch()
 

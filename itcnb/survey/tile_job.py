@@ -19,7 +19,7 @@ from itcnb.methods.result import Result
 from itcnb.methods.run import segment
 from itcnb.prepare.scene import Scene
 from itcnb.survey.plan import Tile
-from itcnb.survey.sources import blocks_of, in_box
+from itcnb.survey.sources import BLOCK, blocks_of, in_box
 from itcnb.survey.workspace import Workspace, key_of, stamp
 
 NO_IMAGE = "The image covers nothing of some tiles; heights alone decided there."
@@ -68,13 +68,20 @@ class TileJob:
     tile: Tile
     frame: Frame
     density: float
+    extent: tuple[float, float]
     image: Image | None
     workspace: Workspace
+
+    @property
+    def bounds(self) -> tuple[float, ...]:
+        """The buffered box in local metres, cut to the survey, whose own edge cells it must have."""
+        box = np.reshape(self.tile.buffered, (2, 2)) * BLOCK - self.frame.origin
+        return tuple(np.clip(box, 0, self.extent).ravel().tolist())
 
     def key(self, *identities: Any) -> str:
         files = [source.key for source in self.tile.sources]
         return key_of(
-            self.tile.core, self.tile.buffered, files, self.frame.origin, self.density, *identities
+            self.tile.core, self.bounds, files, self.frame.origin, self.density, *identities
         )
 
     def scene(self) -> tuple[Scene, list[Piece]]:
@@ -94,7 +101,8 @@ class TileJob:
         joined = Cloud(
             **fields, crs=self.frame.crs, xy_unit=self.frame.xy_unit, normalized=cloud.normalized
         )
-        return Scene(joined, origin=self.frame.origin, density=self.density), pieces
+        shared: Any = {"origin": self.frame.origin, "density": self.density, "bounds": self.bounds}
+        return Scene(joined, **shared), pieces
 
     def _segment(self, scene: Scene, method: Method) -> Result:
         try:

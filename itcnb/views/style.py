@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import holoviews as hv
-import holoviews.plotting.bokeh  # noqa: F401  (registers the options used here)
+import holoviews.plotting.bokeh
 import numpy as np
 from bokeh.models import BasicTickFormatter, WheelZoomTool
 from scipy.spatial import KDTree
 
 from itcnb.methods.result import Result
 from itcnb.prepare.scene import Scene
+
+hv.Store.set_current_backend("bokeh")
 
 Extent = tuple[float, float, float, float]
 

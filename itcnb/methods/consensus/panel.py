@@ -25,7 +25,12 @@ def members(
 ) -> dict[str, Method]:
     """Methods of unlike kinds, from too fine to too coarse; `scale` multiplies every length."""
     shared = {"min_height": min_height, "min_area": 1.0}
-    shifting = shared | {"thinning": thinning, "shortcut": 0.3, "tolerance": 0.03}
+    shifting = shared | {
+        "thinning": thinning,
+        "shortcut": 0.3,
+        "tolerance": 0.03,
+        "flank_distance": 0,
+    }
     raster = shared | {"resolution": resolution}
     widest = 90 * resolution
 
@@ -54,7 +59,13 @@ def members(
         "silva": Silva(
             window=2 * scale, crown_floor=0.6, smoothing_size=min(scale, widest), **raster
         ),
-        "mcg": MCG(top_distance=3.5 * scale, shadow_share=0, shadow_threshold=0, **raster),
+        "mcg": MCG(
+            smoothing_size=min(1.0, 9 * resolution),
+            top_distance=3.5 * scale,
+            shadow_share=0,
+            shadow_threshold=0,
+            **raster,
+        ),
     }
 
 
@@ -118,3 +129,19 @@ class Crowns:
         best = np.zeros(len(self.sizes) * len(others.labellings))
         np.maximum.at(best, shared.row * len(others.labellings) + others.source[shared.col], iou)
         return best.reshape(len(self.sizes), len(others.labellings))
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Every member's crowns, the `Crowns.overlaps` among them, and their traits."""
+
+    names: list[str]
+    crowns: Crowns
+    shared: sparse.coo_array
+    iou: np.ndarray
+    traits: dict[str, np.ndarray]
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly, for the cache's budget."""
+        return 3 * self.crowns.labellings.nbytes

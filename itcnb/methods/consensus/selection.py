@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from itcnb.core.jit import compiled
-from itcnb.methods.consensus.panel import Crowns
+from itcnb.methods.consensus.panel import Panel
 
 _MOST_ALREADY_TAKEN, _MOST_SWALLOWED = 0.3, 0.5
 _SAME_TREE_IOU, _MAJORITY = 0.3, 0.55
@@ -24,14 +24,13 @@ def _choose(
     return order[chosen[order]]
 
 
-def elect(
-    crowns: Crowns, shared: sparse.coo_array, iou: np.ndarray, chance: np.ndarray, lowest: float
-) -> np.ndarray:
+def elect(panel: Panel, chance: np.ndarray, lowest: float) -> np.ndarray:
     """Labels for the points: take the likeliest crowns in turn, then let their likes vote.
 
     A point stays in a tree only if most of the candidates for that tree hold it, which trims
     what a single method took from a neighbour.
     """
+    crowns, shared, iou = panel.crowns, panel.shared, panel.iou
     order = np.argsort(-chance, kind="stable")
     starts = np.searchsorted(shared.row, np.arange(len(chance) + 1))
     chosen = _choose(order[chance[order] >= lowest], crowns.sizes, starts, shared.col, shared.data)

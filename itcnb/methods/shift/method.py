@@ -12,9 +12,10 @@ from itcnb.core.errors import LimitError
 from itcnb.core.limits import MAX_KERNEL_RADIUS
 from itcnb.core.points import STEPS_PER_METRE, Points, to_steps
 from itcnb.methods.clustering import PointMethod, position_lottery
+from itcnb.methods.neighbours import absorb_flanks, nearest_points
 from itcnb.methods.parameters import Quantity
 from itcnb.methods.shift.climb import Stopping, climb, modes_from_seeds, modes_of_every_point
-from itcnb.methods.shift.grouping import link_modes
+from itcnb.methods.shift.grouping import link_modes, strongest_modes
 from itcnb.methods.shift.kernel import Kernel, first_radius, half_depth, later_radius
 from itcnb.prepare.scene import Scene
 
@@ -25,6 +26,12 @@ if TYPE_CHECKING:
 class ShiftMethod(PointMethod):
     """Mean shift with the kernel that a subclass describes in `kernel_rule`."""
 
+    grouping = param.Selector(
+        default="chain",
+        objects=["chain", "strongest"],
+        precedence=0.42,
+        doc="Chain close modes together, or keep the strongest and give each point its nearest",
+    )
     merge_distance = Quantity(
         1.25,
         unit="m",
@@ -42,6 +49,15 @@ class ShiftMethod(PointMethod):
         step=0.5,
         precedence=0.41,
         doc="Modes further apart in height stay separate, which keeps trees under the canopy",
+    )
+    flank_distance = Quantity(
+        0.3,
+        unit="m",
+        bounds=(0, 10),
+        softbounds=(0, 1),
+        step=0.05,
+        precedence=0.53,
+        doc="A chain whose top has a higher point this near is a flank of that tree, and joins it",
     )
     starts = param.Selector(
         default="every",
@@ -128,7 +144,16 @@ class ShiftMethod(PointMethod):
         return self._mode_steps(scene) / STEPS_PER_METRE
 
     def cluster(self, scene: Scene, points: Points) -> np.ndarray:
-        return link_modes(self._mode_steps(scene), self.merge_distance, self.merge_height)
+        modes, across, up = self._mode_steps(scene), self.merge_distance, self.merge_height
+        if self.grouping == "chain":
+            chains = link_modes(modes, across, up)
+            return (
+                absorb_flanks(points, chains, self.flank_distance)
+                if self.flank_distance
+                else chains
+            )
+        centres = strongest_modes(modes, self._index(scene), across, up)
+        return nearest_points(centres, points.xyh, MAX_KERNEL_RADIUS, stretch=across / up) + 1
 
     def path(self, scene: Scene, start: np.ndarray) -> pd.DataFrame:
         """The exact climb from one local (x, y, height): centre and kernel size at each step."""

@@ -1,0 +1,35 @@
+"""F1 of every method, with its default settings, on the real plots and the simulated stands."""
+
+import pandas as pd
+
+import itcnb
+from benchmarks.common import real_plots
+from itcnb.datasets.forest import PRESETS
+from itcnb.methods.registry import METHODS
+
+
+def f1_table(plots, methods, **options):
+    table = itcnb.compare(plots, methods, by="site", **options).f1.unstack(sort=False)
+    return table.assign(mean=table.mean(axis=1))
+
+
+def main():
+    plots = real_plots()
+    methods = {name: name for name in METHODS} | {"mcg's initial watershed": itcnb.MCG(criteria=[])}
+    tables = f1_table(plots, methods), f1_table(plots, {"mcg with RGB": "mcg"}, image=True)
+    print(pd.concat(tables).round(3).to_string())
+    print(
+        f1_table([itcnb.datasets.simulate(name) for name in PRESETS], list(METHODS))
+        .round(2)
+        .to_string()
+    )
+
+    chablais = plots[0]
+    fit = itcnb.fit_allometry(chablais.reference, itcnb.segment(chablais.scene, "watershed"))
+    print(fit)
+    for model in ("F", "E1", "E2", "H1", "H2"):
+        print(itcnb.calibrate(chablais, itcnb.AMS3D(model=model), fit.grid, rule="tusa"))
+
+
+if __name__ == "__main__":
+    main()

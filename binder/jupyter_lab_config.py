@@ -1,0 +1,2 @@
+c = get_config()  # noqa: F821  (Jupyter defines it)
+c.LabApp.default_url = "/lab/tree/notebooks/00_tour.ipynb"

@@ -1,0 +1,42 @@
+# conda env create -f environment.yml && conda activate itcnb && itcnb lab notebooks
+name: itcnb
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - affine>=3.0
+  - bokeh>=3.6
+  - dask-core>=2025.1
+  - datashader>=0.18
+  - distributed>=2025.1
+  - geopandas>=1.0
+  - holoviews>=1.21
+  - ipython>=8.20
+  - ipywidgets>=8.1
+  - jupyter-server-proxy>=4.4
+  - jupyterlab>=4.3
+  - laspy>=2.6
+  - lazy_loader>=0.4
+  - matplotlib-base>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - panel>=1.9
+  - param>=2.2
+  - pooch>=1.8
+  - pyogrio>=0.10
+  - pyproj>=3.7
+  - rasterio>=1.4
+  - rioxarray>=0.18
+  - scikit-image>=0.25
+  - scikit-learn>=1.6
+  - scipy>=1.14
+  - shapely>=2.1
+  - tqdm>=4.66
+  - xarray>=2025.1
+  - pip
+  - pip:
+      - lazrs>=0.7
+      - rdata>=0.11
+      - --editable .

@@ -1,0 +1,115 @@
+import numpy as np
+import param
+import pytest
+
+import itcnb
+from itcnb.core.grid import Frame
+from itcnb.io.rasters import CanopyRaster
+from itcnb.methods.tree_types import CONIFER, clean_types, merge_by_type
+
+# Three tops: A and B are 2 m apart over a 0.5 m dip; C is 4 m from B, over a deep one.
+HEIGHTS = np.array([[20, 19.5, 19.75, 17, 14, 15, 16]], "f4")
+BARE = {"smoothing": "none", "min_area": 0, "crown_floor": 0}
+ALL = ["top_distance", "height_range", "height_difference", "spectral_distance"]
+
+
+@pytest.fixture
+def scene():
+    bare = itcnb.Scene(CanopyRaster(HEIGHTS, 1.0, Frame((0, 0))))
+    colour = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 0.24, 0.24], "f4")
+    return bare.with_inputs(bare.raster(np.tile(colour, (4, 1, 1)), "image"))
+
+
+def test_the_four_criteria_on_paper(scene):
+    links = itcnb.MCG(criteria=ALL, **BARE).links(scene)
+    assert links[["first", "second"]].to_numpy().tolist() == [[0, 1], [1, 2]]
+    assert np.allclose(links[ALL], [[2, 0.5, 0.25, 0], [4, 5.75, 3.75, 1]], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "trees"),
+    [
+        ({"criteria": []}, 3),
+        ({"criteria": [], "ties": "merge"}, 3),
+        ({}, 2),
+        ({"height_range": 0.5}, 3),
+        ({"height_range": 0.5, "ties": "merge"}, 2),
+        ({"top_distance": 5, "ties": "merge"}, 1),
+        ({"criteria": ALL[:3], "top_distance": 5}, 2),
+        ({"criteria": ALL[:3], "top_distance": 5, "height_difference": 4}, 1),
+    ],
+)
+def test_the_vote(scene, settings, trees):
+    assert len(itcnb.segment(scene, "mcg", **BARE, **settings).trees) == trees
+
+
+def test_a_threshold_reuses_the_graph(scene):
+    graph = itcnb.MCG(**BARE).graph(scene)
+    assert itcnb.MCG(top_distance=1, criteria=ALL, **BARE).graph(scene) is graph
+    assert itcnb.MCG(smoothing_size=3).graph(scene) is not graph
+
+
+def test_shadow_by_reflectance_and_by_the_fallback(scene):
+    assert itcnb.MCG(shadow_threshold=0.2).shadow(scene).tolist() == [[True] * 5 + [False] * 2]
+    counts = np.tile(np.array([200, 200, 200, 200, 30, 200, 200], "u1"), (3, 1, 1))
+    result = itcnb.segment(scene, "mcg", image=scene.raster(counts, "rgb"), **BARE)
+    assert (
+        result.labels[4] == 0 and result.labels[3] > 0 and "median brightness" in result.notes[-1]
+    )
+
+
+def test_a_criterion_of_ones_own(scene):
+    class Drop(itcnb.MCG):
+        criteria = param.ListSelector(default=["lower_top"], objects=["lower_top"])
+        lower_top = itcnb.Quantity(17.0, unit="m")
+
+        def measure_lower_top(self, scene, graph):
+            return np.minimum(graph.tops[graph.first, 2], graph.tops[graph.second, 2])
+
+    assert Drop(**BARE).links(scene).merged.tolist() == [False, True]
+
+
+def test_settings_that_need_an_image_or_types_say_so(cones):
+    with pytest.raises(itcnb.ParameterError, match="needs an image"):
+        itcnb.segment(cones, "mcg", criteria=ALL)
+    with pytest.raises(itcnb.ParameterError, match="give tree_types="):
+        itcnb.segment(cones, "mcg", conifer={"top_distance": 1})
+
+
+def test_two_maps_merge_without_gap_or_overlap():
+    conifers, broadleaves = (
+        np.array([[1, 1, 2, 2, 3, 3, 4, 4]]),
+        np.array([[1, 1, 1, 1, 1, 2, 2, 2]]),
+    )
+    is_conifer = np.array([[1, 1, 1, 0, 0, 0, 0, 0]], bool)
+    merged = merge_by_type(
+        np.array([[9, 9, 8, 5, 6, 9, 9, 9]], "f4"), conifers, broadleaves, is_conifer
+    )
+    assert merged.tolist() == [[1, 1, 1, 1, 6, 6, 6, 6]]
+
+
+def test_cleaning_removes_specks():
+    types = np.full((9, 9), CONIFER)
+    types[4, 4], types[0] = 2, 0
+    assert clean_types(types, 4, 2).tolist() == [[0] * 9] + [[CONIFER] * 9] * 8
+
+
+def test_adaptation_on_a_mixed_stand(tmp_path):
+    stand = itcnb.datasets.simulate("mixed", size=60)
+    types = itcnb.classify_tree_types(stand.scene, stand.crowns, image=stand.image)
+    method = itcnb.MCG(
+        tree_types=types,
+        conifer={"criteria": []},
+        broadleaf={"height_range": 2},
+        shadow_threshold=0,
+    )
+    result = itcnb.load(itcnb.segment(stand.scene, method, image=stand.image).save(tmp_path))
+    matched = itcnb.evaluate(result, stand.crowns).reference.query("outcome == 'matched'")
+    assert types.accuracy > 0.75
+    assert (
+        np.mean(
+            matched.tree_id.map(result.trees.set_index("tree_id").tree_type) == matched.tree_type
+        )
+        > 0.9
+    )
+    assert len(result.trees) < len(itcnb.segment(stand.scene, "mcg", criteria=[]).trees)
