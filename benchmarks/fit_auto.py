@@ -23,7 +23,7 @@ from itcnb.methods.consensus.panel import members
 
 HIDDEN_UNITS = 12
 # Weight decay on the direct and the hidden weights, against a loss that is a mean over crowns.
-DECAY = {"selection": (5e-3, 4e-3), "confidence": (2e-3, 1.5e-3)}
+DIRECT_DECAY, HIDDEN_DECAY = 5e-3, 4e-3
 OTHER_METHODS = ("watershed", "ams3d")
 FOLDS = 5
 
@@ -97,7 +97,7 @@ def gather():
     return [Case(*entry) for entry in track(plots, "Running the panel")]
 
 
-def fit(tables, sites, task, traits, hidden=HIDDEN_UNITS, decay=None):
+def fit(tables, sites, task, traits):
     """Weighted logistic loss, with each site counting by the square root of its size.
 
     For selection each site has an offset of its own, dropped afterwards. It absorbs how complete
@@ -111,7 +111,7 @@ def fit(tables, sites, task, traits, hidden=HIDDEN_UNITS, decay=None):
     weight /= weight.sum()
     mean, deviation = table[traits].mean().to_numpy(), table[traits].std().to_numpy()
     x = np.clip((table[traits].to_numpy() - mean) / deviation, -4, 4).astype(np.float32)
-    direct_decay, hidden_decay = decay or DECAY[task]
+    hidden = HIDDEN_UNITS
     sizes = [
         len(traits),
         len(traits) * hidden,
@@ -120,7 +120,7 @@ def fit(tables, sites, task, traits, hidden=HIDDEN_UNITS, decay=None):
         site.max() + 1 if task == "selection" else 1,
     ]
     group = site if task == "selection" else np.zeros_like(site)
-    penalty = np.repeat([direct_decay, hidden_decay, 0, hidden_decay, 0], sizes)
+    penalty = np.repeat([DIRECT_DECAY, HIDDEN_DECAY, 0, HIDDEN_DECAY, 0], sizes)
 
     def unpack(values):
         direct, inner, inner_bias, output, offsets = np.split(values, np.cumsum(sizes)[:-1])
@@ -150,10 +150,10 @@ def fit(tables, sites, task, traits, hidden=HIDDEN_UNITS, decay=None):
 
 
 def train(cases):
-    """Both judges. The confidence learns from the trees of auto and of two other methods."""
+    """Both judges. The confidence learns from the candidates and from three methods' trees."""
     traits, sites = list(cases[0].traits), [case.plot.site for case in cases]
     selection = fit([case.candidates for case in cases], sites, "selection", traits)
-    trees = [pd.concat([case.rated(case.run(selection)), *case.others]) for case in cases]
+    trees = [pd.concat([case.rated(case.run(selection)), *case.others, case.candidates]) for case in cases]
     return {"selection": selection, "confidence": fit(trees, sites, "confidence", traits)}
 
 

@@ -14,12 +14,12 @@ from playwright.sync_api import expect, sync_playwright
 CHROMIUM = (
     os.environ.get("ITCNB_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 )
-PATIENCE = 240_000  # milliseconds; a first run compiles
+PATIENCE = 45_000  # milliseconds; a first run compiles
 # A fingerprint of every image and line that Bokeh holds, inside one element or in the whole page.
 DRAWN = """(selector) => {
   const prints = []
   for (const view of Bokeh.index.all_views()) {
-    if (!view.model.renderers || !view.el.isConnected) continue
+    if (!view.model.renderers || !view.el?.isConnected) continue
     let host = view.el
     while (selector && host && !host.matches?.(selector)) host = host.parentNode ?? host.host
     if (!host) continue
@@ -32,7 +32,7 @@ DRAWN = """(selector) => {
   }
   return prints.join()
 }"""
-RANGES = """() => [...Bokeh.index.all_views()].filter(view => view.model.renderers && view.el.isConnected)
+RANGES = """() => [...Bokeh.index.all_views()].filter(view => view.model.renderers && view.el?.isConnected)
   .map(view => [view.model.x_range.start, view.model.x_range.end])"""
 
 
@@ -164,7 +164,7 @@ def map_position(page, x, y):
     """Where local metres are on the screen, in the dashboard's first map."""
     return page.evaluate(
         """([x, y]) => {
-          const view = [...Bokeh.index.all_views()].find(v => v.model.renderers && v.el.isConnected)
+          const view = [...Bokeh.index.all_views()].find(v => v.model.renderers && v.el?.isConnected)
           const box = view.el.getBoundingClientRect()
           return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
         }""",
@@ -178,7 +178,7 @@ def run_all(page):
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
     )
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click(timeout=20_000)
     page.wait_for_function(
         """() => {
           const cells = [...jupyterapp.shell.currentWidget.model.cells].filter(cell => cell.type == 'code')

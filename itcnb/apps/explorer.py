@@ -79,7 +79,7 @@ class Explorer(pn.viewable.Viewer):
         self.overlays = pn.widgets.CheckBoxGroup(
             options=list(OVERLAYS), value=["tops"], inline=True, align="end", margin=(5, 10, 12, 10)
         )
-        self.compare = pn.widgets.Checkbox(label="Compare with a second method", width=WIDTH)
+        self.compare = pn.widgets.Toggle(label="Compare with a second method", width=WIDTH)
         self.with_image = pn.widgets.Checkbox(
             label="Let the method use the image", width=WIDTH, visible=False
         )

@@ -12,7 +12,7 @@ from itcnb.methods.registry import method_name
 from itcnb.views import layers, marks
 from itcnb.views.maps import LEGEND
 from itcnb.views.shading import Painter
-from itcnb.views.style import RED, YELLOW, Axes
+from itcnb.views.style import RED, Axes
 
 BACKGROUNDS = {
     "points by tree": "tree",
@@ -128,6 +128,6 @@ def cursor_marks(
     sides = np.array([(end, position + side * width / 2) for side in (-1, 1) for end in ends])
     trees = run.result.trees
     chosen = marks.outline_marks(
-        trees.geometry[trees.tree_id == tree], run.plot.scene.frame, axes, YELLOW, 3
+        trees.geometry[trees.tree_id == tree], run.plot.scene.frame, axes, "black", 3.5
     )
     return [marks.line_marks(sides if is_across else sides[:, ::-1], axes, RED, 1.5), chosen]

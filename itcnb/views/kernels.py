@@ -11,7 +11,7 @@ from itcnb.methods.shift.method import ShiftMethod
 from itcnb.prepare.scene import Scene
 from itcnb.views.maps import compose, row
 from itcnb.views.marks import dot_marks, line_marks
-from itcnb.views.style import BLUE, ORANGE, RED, Axes
+from itcnb.views.style import BLUE, ORANGE, RED, STILL, Axes
 
 _AROUND = np.linspace(0, 2 * np.pi, 121)
 _EAST, _NORTH = (
@@ -30,7 +30,7 @@ def _profile(exponent: float, x: float, z: float, radius: float, half_depth: flo
 
 
 def _unlinked(parts: list[Any], axes: Axes, title: str) -> Any:
-    return compose(parts, axes, title).opts(shared_axes=False, toolbar=None, backend="bokeh")
+    return compose(parts, axes, title).opts(**STILL)
 
 
 def kernel_shapes(

@@ -46,8 +46,7 @@ def points_layer(source: Scene | Result, by: str, axes: Axes) -> Painter:
     scene = source.scene if isinstance(source, Result) else source
     points = scene.points
     return point_painter(
-        points.x, points.y, points.height, *point_colouring(source, by), scene.density**-0.5, axes
-    )
+        points.x, points.y, points.height, *point_colouring(source, by), 1.2 * scene.density**-0.5, axes, solid=True)
 
 
 def canopy_layer(scene: Scene, axes: Axes) -> Painter:

@@ -23,10 +23,10 @@ LEGEND = {
 
 
 def compose(parts: list[Any], axes: Axes, title: str) -> Any:
-    """Layers in one framed figure."""
-    figure = hv.Overlay(parts)
-    figure = figure.collate() if any(isinstance(part, hv.DynamicMap) for part in parts) else figure
-    return figure.opts(hv.opts.Overlay(**axes.options(title), **LEGEND, backend="bokeh"))
+    """Layers in one framed figure. A zoomable image comes alone."""
+    if isinstance(parts[0], hv.DynamicMap):
+        return parts[0].opts(hv.opts.Image(**axes.options(title), backend="bokeh"))
+    return hv.Overlay(parts).opts(**axes.options(title), **LEGEND, backend="bokeh")
 
 
 def scene_or_result(source: Any) -> tuple[Scene, Scene | Result]:

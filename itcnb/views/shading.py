@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import ndimage
 
 from itcnb.core.grid import Grid
-from itcnb.views.style import TREE_COLOURS, Axes, Extent
+from itcnb.views.style import TOOLS, TREE_COLOURS, Axes, Extent
 
 Range = tuple[float, float] | None
 Painter = Callable[[Range, Range], Any]
@@ -34,16 +34,14 @@ class Scale:
         return cls(label, (low, max(high, low + 1e-6)), cmap)
 
     def image(self, values: np.ndarray, bounds: Extent, axes: Axes) -> hv.Image:
-        value = hv.Dimension("value", label=self.label or "colour")
+        value = hv.Dimension("value", label=self.label or "colour", range=self.limits)
         image = hv.Image(values.astype(np.float32), axes.dimensions, value, bounds=bounds)
         bar = {
             "colorbar": bool(self.label),
             "clabel": self.label,
             "colorbar_opts": {"width": 10, "padding": 4},
         }
-        return image.opts(
-            cmap=self.cmap, clim=self.limits, default_tools=[], backend="bokeh", **bar
-        )
+        return image.opts(cmap=self.cmap, clim=self.limits, default_tools=TOOLS, backend="bokeh", **bar)
 
 
 BY_TREE = Scale("", (-0.5, len(TREE_COLOURS) - 0.5), TREE_COLOURS)
@@ -54,7 +52,7 @@ def chance_scale(label: str) -> Scale:
     from holoviews.plotting.util import process_cmap
 
     return Scale(
-        f"{label} (grey: none)", (-0.05, 1), [TREE_COLOURS[0], *process_cmap("plasma", 20)]
+        f"{label} (grey: none)", (-0.05, 1), [TREE_COLOURS[0], *process_cmap("plasma", 23)[:20]]
     )
 
 
@@ -72,8 +70,11 @@ def point_painter(
     scale: Scale,
     radius: float,
     axes: Axes,
+    solid: bool = False,
 ) -> Painter:
-    """Draw points as discs `radius` metres wide, the nearest to the eye on top.
+    """Draw points as discs of a radius in metres, the nearest to the eye on top.
+
+    With `solid`, the chinks left between the discs are filled from their sides.
 
     Nearness and colour are packed into one number, so that a maximum settles both.
     """
@@ -97,9 +98,10 @@ def point_painter(
             canvas = ds.Canvas(columns, rows, (west, east), (south, north))
             keys = np.nan_to_num(canvas.points(table, "x", "y", ds.max("key")).values, nan=-1)
         offsets = np.arange(-int(reach), int(reach) + 1)
-        keys = ndimage.grey_dilation(
-            keys, footprint=np.hypot(offsets[:, None], offsets) <= reach, mode="constant", cval=-1
-        )
+        disc = {"footprint": np.hypot(offsets[:, None], offsets) <= reach, "mode": "constant", "cval": -1}
+        keys = ndimage.grey_dilation(keys, **disc)
+        if solid and reach < _WIDEST_DISC:
+            keys = np.where(keys < 0, ndimage.grey_dilation(keys, **disc), keys)
         shown = np.where(keys < 0, np.nan, low + keys % _LEVELS / (_LEVELS - 1) * (high - low))
         return scale.image(shown[::-1], (west, south, east, north), axes)
 
@@ -124,7 +126,7 @@ def raster_painter(values: np.ndarray, grid: Grid, scale: Scale | None, axes: Ax
             south, east = north - len(shown) * step * size, west + shown.shape[1] * step * size
         if scale is None:
             return hv.RGB(shown, axes.dimensions, bounds=(west, south, east, north)).opts(
-                default_tools=[], backend="bokeh"
+                default_tools=TOOLS, backend="bokeh"
             )
         return scale.image(shown, (west, south, east, north), axes)
 

@@ -12,7 +12,7 @@ from itcnb.core.alpha import AlphaShape
 from itcnb.uncertainty.ensembles import Ensembles
 from itcnb.views.maps import compose, row
 from itcnb.views.marks import dot_marks
-from itcnb.views.style import BLUE, ORANGE, Axes
+from itcnb.views.style import BLUE, ORANGE, STILL, Axes
 
 _MOST_POINTS, _FIRST_TILT = 6000, 0.25
 # Projects the points and edges in the browser, so that turning needs no server.
@@ -101,7 +101,7 @@ def ensemble(ensembles: Ensembles, template: int, size: int = 380) -> hv.Layout:
                 (tree, ORANGE, 1, "the tree"),
             )
         ]
-        return compose(parts, axes, title).opts(shared_axes=False, toolbar=None, backend="bokeh")
+        return compose(parts, axes, title).opts(**STILL)
 
     half = max(reach, top / 3)
     return row(

@@ -36,6 +36,8 @@ TREE_COLOURS = [
     "#999933",
 ]
 SIZE = 380
+TOOLS = ["pan", "wheel_zoom", "save", "reset"]
+STILL = {"shared_axes": False, "toolbar": None, "active_tools": [], "backend": "bokeh"}
 TEXT = {"fontsize": {"title": 11, "labels": 9, "ticks": 8, "legend": 8, "clabel": 9, "cticks": 8}}
 
 
@@ -117,7 +119,7 @@ class Axes:
             "frame_height": self.height,
         }
         tools = {
-            "default_tools": ["pan", "wheel_zoom", "save", "reset"],
+            "default_tools": TOOLS,
             "active_tools": ["pan"],
             "toolbar": "right",
         }

@@ -21,7 +21,7 @@ def release(slider, value):
 @pytest.fixture
 def explorer(stand):
     shown = itcnb.explore(stand, "watershed")
-    shown.get_root()
+    shown.__panel__().get_root()
     return shown
 
 

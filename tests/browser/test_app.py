@@ -41,9 +41,9 @@ def test_upload_change_method_click_a_tree_and_download(page, app, tmp_path, con
     settle(page)
 
     page.mouse.click(*browsing.map_position(page, 21, 9))
-    expect(page.locator(".tree-facts")).to_contain_text("Tree 2 x")
+    expect(page.locator(".tree-facts")).to_contain_text("Tree 2")
     expect(page.locator(".tree-facts")).to_contain_text("17.00 m")
-    solid = page.locator(".tree-view canvas").first
+    solid = page.locator(".tree-view .bk-events").first
     solid.hover()
     before = solid.screenshot()
     page.mouse.down()

@@ -24,14 +24,15 @@ def run(tmp_path, cones, capsys, monkeypatch):
 
 def test_segment_then_evaluate(run, tmp_path, cone_result):
     status, out, err = run(
-        "segment scan.laz --out out --method ams3d --set model=e2 --set m1=0.2 --confidence --shape-probability --report"
+        "segment scan.laz --out out --method ams3d --set model=e2 --set m1=0.3 "
+        "--confidence --shape-probability --report"
     )
     assert (
         status == 0
         and out.startswith("4 trees in scan.laz by ams3d")
         and "Segmenting with ams3d..." in err
     )
-    assert repr(itcnb.load("out").method) == "AMS3D(model='E2', m1=0.2)"
+    assert repr(itcnb.load("out").method) == "AMS3D(model='E2', m1=0.3)"
     assert {"confidence.tif", "shape_probability.tif", "report.html"} < {
         path.name for path in (tmp_path / "out").iterdir()
     }
