@@ -41,9 +41,8 @@ def sliders(page):
 
 def zoom(page):
     page.mouse.move(*browsing.map_position(page, 100, 500))
-    print(
-        f"zoom on bcts: {statistics.median(timed(page, lambda: page.mouse.wheel(0, -150)) for _ in range(5)):.2f} s"
-    )
+    seconds = [timed(page, lambda: page.mouse.wheel(0, -150)) for _ in range(5)]
+    print(f"zoom on bcts: {statistics.median(seconds):.2f} s")
 
 
 def screenshot(page, path):

@@ -153,7 +153,10 @@ def train(cases):
     """Both judges. The confidence learns from the candidates and from three methods' trees."""
     traits, sites = list(cases[0].traits), [case.plot.site for case in cases]
     selection = fit([case.candidates for case in cases], sites, "selection", traits)
-    trees = [pd.concat([case.rated(case.run(selection)), *case.others, case.candidates]) for case in cases]
+    trees = [
+        pd.concat([case.rated(case.run(selection)), *case.others, case.candidates])
+        for case in cases
+    ]
     return {"selection": selection, "confidence": fit(trees, sites, "confidence", traits)}
 
 
@@ -181,7 +184,8 @@ def report(title, f1, trees):
             [roc_auc_score(part.target, part[name]) for _, part in trees.groupby("site")]
         )
         print(
-            f"  AUC of {name:10} pooled {roc_auc_score(trees.target, trees[name]):.3f}, mean of sites {within:.3f}"
+            f"  AUC of {name:10} pooled {roc_auc_score(trees.target, trees[name]):.3f}, mean of "
+            f"sites {within:.3f}"
         )
     bins = trees.groupby(pd.cut(trees.confidence, np.linspace(0, 1, 6)), observed=True)
     print(

@@ -34,6 +34,7 @@ if __name__ == "__main__":
             tracemalloc.start()
             itcnb.evaluate(found, reference, rule)
             print(
-                f"{rule:8} {count:7,} trees: {seconds:5.2f} s, {tracemalloc.get_traced_memory()[1] / 1e6:4.0f} MB"
+                f"{rule:8} {count:7,} trees: {seconds:5.2f} s, "
+                f"{tracemalloc.get_traced_memory()[1] / 1e6:4.0f} MB"
             )
             tracemalloc.stop()

@@ -51,7 +51,11 @@ def type_classifier(plots):
         truth += [p[1] for p in pixels[fold::5]]
         found += [forest.predict(p[0]) for p in pixels[fold::5]]
     truth, found = np.concatenate(truth), np.concatenate(found)
-    return f"accuracy {np.mean(truth == found):.2f}, balanced {balanced_accuracy_score(truth, found):.2f}, commonest type {np.bincount(truth).max() / len(truth):.2f}"
+    return (
+        f"accuracy {np.mean(truth == found):.2f}, balanced "
+        f"{balanced_accuracy_score(truth, found):.2f}, commonest type "
+        f"{np.bincount(truth).max() / len(truth):.2f}"
+    )
 
 
 def imagery(plots):

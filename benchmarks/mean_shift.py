@@ -117,7 +117,8 @@ def thinning(dense_real):
         for level in (0, 100, 30, 15):
             seconds, result = timed(cloud, itcnb.AMS3D(thinning=level), 1)
             print(
-                f"{name}, {result.scene.density:g} points/m², thinning {level}: {seconds:.2f} s, F1 {itcnb.evaluate(result, truth).f1:.3f}"
+                f"{name}, {result.scene.density:g} points/m², thinning {level}: {seconds:.2f} s, "
+                f"F1 {itcnb.evaluate(result, truth).f1:.3f}"
             )
 
 
@@ -129,7 +130,8 @@ def auto_against_ams3d(plots):
         }
         seconds = side_by_side(jobs, 3)
         print(
-            f"{name}: auto {seconds['auto']:.2f} s, ams3d {seconds['ams3d']:.2f} s, ratio {seconds['auto'] / seconds['ams3d']:.1f}"
+            f"{name}: auto {seconds['auto']:.2f} s, ams3d {seconds['ams3d']:.2f} s, ratio "
+            f"{seconds['auto'] / seconds['ams3d']:.1f}"
         )
 
 

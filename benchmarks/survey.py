@@ -19,7 +19,8 @@ from benchmarks.common import bcts_tiles, run_process
 
 SYLVA_JOB = (
     "import sys; from sylva import als; "
-    "als.find_trees(als.catalog(sys.argv[1]), out=sys.argv[2], method='watershed', window=3.0, smooth=1)"
+    "als.find_trees(als.catalog(sys.argv[1]), out=sys.argv[2], method='watershed', "
+    "window=3.0, smooth=1)"
 )
 
 
@@ -59,8 +60,10 @@ def seams(tiles, out, method):
     best = pairs.groupby("whole").iou.max().reindex(whole.trees.tree_id, fill_value=0)
     unpaired = len(survey.trees) - pairs.query("iou > 0.5").tiled.nunique()
     print(
-        f"{method}: {len(best)} trees untiled, {len(survey.trees)} tiled; {(best == 1).mean():.2%} identical. "
-        f"The other {(best < 1).sum()} have IoU from {best.min():.2f}, and {whole.trees.edge[(best < 1).to_numpy()].sum()} "
+        f"{method}: {len(best)} trees untiled, {len(survey.trees)} tiled; "
+        f"{(best == 1).mean():.2%} identical. "
+        f"The other {(best < 1).sum()} have IoU from {best.min():.2f}, and "
+        f"{whole.trees.edge[(best < 1).to_numpy()].sum()} "
         f"of them touch the survey's edge; {(best <= 0.5).sum()} lost, {unpaired} doubled."
     )
 

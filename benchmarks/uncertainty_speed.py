@@ -30,7 +30,8 @@ def main():
     )
     slow_seconds = time.perf_counter() - start
     print(
-        f"2 ha: {fast_seconds:.1f} s against {slow_seconds:.1f} s, {slow_seconds / fast_seconds:.1f} times"
+        f"2 ha: {fast_seconds:.1f} s against {slow_seconds:.1f} s, "
+        f"{slow_seconds / fast_seconds:.1f} times"
     )
     print(f"Mean absolute difference {np.nanmean(np.abs(fast - slow)):.4f}")
     with tempfile.TemporaryDirectory() as folder:

@@ -14,7 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 CHROMIUM = (
     os.environ.get("ITCNB_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 )
-PATIENCE = 45_000  # milliseconds; a first run compiles
+PATIENCE = 240_000  # milliseconds; a first run compiles
 # A fingerprint of every image and line that Bokeh holds, inside one element or in the whole page.
 DRAWN = """(selector) => {
   const prints = []
@@ -24,7 +24,7 @@ DRAWN = """(selector) => {
     while (selector && host && !host.matches?.(selector)) host = host.parentNode ?? host.host
     if (!host) continue
     for (const renderer of view.model.renderers) {
-      const data = renderer.data_source.data, values = data.image?.[0] ?? data.x ?? data.u ?? []
+      const data = renderer.data_source.data, values = data.image?.[0] ?? data.map_x ?? data.u ?? []
       let sum = 0
       for (let i = 0; i < values.length; i++) sum += (values[i] || 0) * (i % 97 + 1)
       prints.push(sum)
@@ -32,7 +32,8 @@ DRAWN = """(selector) => {
   }
   return prints.join()
 }"""
-RANGES = """() => [...Bokeh.index.all_views()].filter(view => view.model.renderers && view.el?.isConnected)
+RANGES = """() => [...Bokeh.index.all_views()]
+  .filter(view => view.model.renderers && view.el?.isConnected)
   .map(view => [view.model.x_range.start, view.model.x_range.end])"""
 
 
@@ -164,7 +165,8 @@ def map_position(page, x, y):
     """Where local metres are on the screen, in the dashboard's first map."""
     return page.evaluate(
         """([x, y]) => {
-          const view = [...Bokeh.index.all_views()].find(v => v.model.renderers && v.el?.isConnected)
+          const view = [...Bokeh.index.all_views()]
+            .find(v => v.model.renderers && v.el?.isConnected)
           const box = view.el.getBoundingClientRect()
           return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
         }""",
@@ -181,13 +183,16 @@ def run_all(page):
     page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click(timeout=20_000)
     page.wait_for_function(
         """() => {
-          const cells = [...jupyterapp.shell.currentWidget.model.cells].filter(cell => cell.type == 'code')
-          const failed = cells.some(cell => cell.outputs.toJSON().some(o => o.output_type == 'error'))
+          const cells = [...jupyterapp.shell.currentWidget.model.cells]
+            .filter(cell => cell.type == 'code')
+          const outputs = cells.flatMap(cell => cell.outputs.toJSON())
+          const failed = outputs.some(output => output.output_type == 'error')
           return failed || cells.every(cell => cell.executionCount)
         }""",
         polling=200,
     )
     return page.evaluate(
-        """[...jupyterapp.shell.currentWidget.model.cells].flatMap(cell => cell.outputs?.toJSON() ?? [])
+        """[...jupyterapp.shell.currentWidget.model.cells]
+           .flatMap(cell => cell.outputs?.toJSON() ?? [])
            .filter(output => output.output_type == 'error').map(output => output.evalue)"""
     )

@@ -104,7 +104,9 @@ class MethodControls:
             self._changed()
 
     def _build(self) -> None:
-        method, main, more = self.method, [], []
+        method = self.method
+        main: list[pn.Row] = []
+        more: list[pn.Row] = []
         self.widgets = {}
         for name in method.setting_names():
             parameter = method.param[name]

@@ -13,23 +13,25 @@ from itcnb.apps.inspector import Inspector, tree_at
 from itcnb.apps.map_panel import BACKGROUNDS, OVERLAYS, MapPanel, background, cursor_marks
 from itcnb.apps.tasks import LatestOnly
 from itcnb.apps.uploads import LIMITS, Dropper, Inbox
-from itcnb.apps.workbench import Inputs, Run, Workbench, as_plot
+from itcnb.apps.workbench import Inputs, Run, Workbench, given_inputs
 from itcnb.datasets.forest import PRESETS
 from itcnb.datasets.loading import FEATURED
-from itcnb.datasets.plot import Plot
 from itcnb.methods.registry import DEFAULT_METHOD
 from itcnb.views.style import Axes, setup
 
-_ONE_MAP, _TWO_MAPS = 470, 370
+_ONE_MAP, _TWO_MAPS = 470, 350
+_CODE_STYLE = (
+    "textarea.bk-input[disabled] { color: #111; opacity: 1; font-family: monospace; cursor: text }"
+)
 
 
 class Explorer(pn.viewable.Viewer):
     """Choose a scan and a method, see the trees, and take them away. See `itcnb.explore`."""
 
-    def __init__(self, plot: Plot | str | None = None, method: Any = DEFAULT_METHOD) -> None:
+    def __init__(self, inputs: Inputs | None = None, method: Any = DEFAULT_METHOD) -> None:
         super().__init__()
         self.runs: list[Run] = []
-        self._bench, self._inbox, self._inputs = Workbench(), Inbox(), Inputs(plot or "mixed")
+        self._bench, self._inbox, self._inputs = Workbench(), Inbox(), inputs or Inputs("mixed")
         self._tasks = LatestOnly(self._show, self._show_problem, self._show_busy)
         self.controls = [
             MethodControls(method, self.refresh),
@@ -56,12 +58,12 @@ class Explorer(pn.viewable.Viewer):
         return self.runs[0].result if self.runs else None
 
     def _make_widgets(self) -> None:
-        first = self._inputs.scan
-        self._scans: dict[str, Any] = {f"{name} (simulated)": name for name in PRESETS} | {
-            name: name for name in FEATURED
+        first = self._inputs
+        self._scans: dict[str, Any] = {f"{name} (simulated)": Inputs(name) for name in PRESETS} | {
+            name: Inputs(name) for name in FEATURED
         }
         if first not in self._scans.values():
-            self._scans = {f"{getattr(first, 'name', first)} (given)": first} | self._scans
+            self._scans = {f"{getattr(first.scan, 'name', '')} (given)": first} | self._scans
         chosen = next(label for label, scan in self._scans.items() if scan == first)
         self.scan = pn.widgets.Select(
             label="Scan", options=list(self._scans), value=chosen, width=WIDTH
@@ -94,7 +96,11 @@ class Explorer(pn.viewable.Viewer):
             align="end",
         )
         self.code = pn.widgets.TextAreaInput(
-            disabled=True, rows=8, width=760, styles={"font-family": "monospace"}
+            label="The Python for what is on screen",
+            disabled=True,
+            rows=8,
+            width=760,
+            stylesheets=[_CODE_STYLE],
         )
         self._copy = pn.widgets.Button(label="Copy the Python", width=150, align="end")
         self._copy.js_on_click(
@@ -146,7 +152,7 @@ class Explorer(pn.viewable.Viewer):
         return pn.Row(sidebar, pn.Column(bar, self.problem, self._figures, self._notes, self.code))
 
     def _choose_scan(self, event: Any) -> None:
-        self._inputs = Inputs(self._scans[event.new])
+        self._inputs = self._scans[event.new]
         self.refresh()
 
     def receive(self, role: str, path: Path | None) -> None:
@@ -156,7 +162,8 @@ class Explorer(pn.viewable.Viewer):
             self.refresh()
         elif path is not None:
             label = f"{path.name} (yours)"
-            self._scans[label], self.scan.options = path, list(self._scans | {label: path})
+            self._scans[label] = Inputs(path)
+            self.scan.options = list(self._scans)
             if self.scan.value == label:
                 self.scan.param.trigger("value")
             self.scan.value = label
@@ -270,4 +277,4 @@ def explore(
     """
     if not pn.extension._loaded:
         setup()
-    return Explorer(as_plot(source, reference, image), method)
+    return Explorer(given_inputs(source, reference, image), method)

@@ -84,7 +84,7 @@ class Inspector:
         direction, position, width = self.strip
         by = kind if kind not in ("canopy", "image") else "tree"
         self._section.object = run and section(
-            run.result, position, by, width=width, direction=direction, size=760
+            run.result, position, by, width=width, direction=direction, size=700
         )
 
     def show_tree(self, run: Run | None, tree: int | None) -> None:

@@ -11,7 +11,7 @@ from IPython.display import display
 def knob(
     draw: Callable[[Any], Any], label: str, start: float, end: float, step: float, value: float
 ) -> None:
-    """Show an ipywidgets slider, and under it ``draw(value)``, redrawn when the slider is let go."""
+    """Show an ipywidgets slider over ``draw(value)``, which is redrawn when it is let go."""
     kind = (
         ipywidgets.IntSlider
         if all(isinstance(v, int) for v in (start, end, step))

@@ -63,6 +63,7 @@ def graph_view(scene: Scene, method: MCG | None = None) -> pn.Column:
         name for name in base.param.criteria.objects if scene.image or name != "spectral_distance"
     ]
     widgets, rows = _widgets(base, ["criteria", "ties", *names])
+    widgets["criteria"].options = names
 
     def draw() -> Any:
         return maps.graph(

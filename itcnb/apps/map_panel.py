@@ -31,7 +31,10 @@ def headline(run: Run) -> str:
     if run.evaluation is None:
         return text
     scores = run.evaluation.scores
-    return f"{text}\nF1 {scores['f1']:.2f}, recall {scores['recall']:.2f}, precision {scores['precision']:.2f} ({scores['rule']})"
+    return (
+        f"{text}\nF1 {scores['f1']:.2f}, recall {scores['recall']:.2f}, precision "
+        f"{scores['precision']:.2f} ({scores['rule']})"
+    )
 
 
 def background(run: Run, kind: str, axes: Axes) -> Painter:
@@ -60,6 +63,7 @@ class MapPanel:
         self.layout = pn.Column(self.caption, self.pane, margin=0)
         self._built_for: Any = None
         self._view = hv.streams.RangeXY()
+        self._paint = self._parts = self._cursor = hv.streams.Pipe()
 
     def clear(self) -> None:
         self.caption.object, self.pane.object, self._built_for = "", None, None
@@ -81,17 +85,17 @@ class MapPanel:
     ) -> None:
         """Draw a run. The figure is built anew only if its make-up has changed."""
         self.caption.object = headline(run)
-        content = {"paint": paint, "parts": self._marks(run, shown, axes, kind)}
+        parts = self._marks(run, shown, axes, kind)
         make_up = run.plot.scene, axes, kind, "matches" in shown
         if make_up == self._built_for:
             with pn.io.hold():
                 self._paint.send(paint)
-                self._parts.send(content["parts"])
+                self._parts.send(parts)
             return
         same_place = self._built_for is not None and self._built_for[0] is run.plot.scene
         ranges = self._view.contents if same_place else {}
         self._paint, self._parts, self._cursor = (
-            hv.streams.Pipe(data) for data in (paint, content["parts"], cursor)
+            hv.streams.Pipe(data) for data in (paint, parts, cursor)
         )
         self._view = hv.streams.RangeXY(**ranges)
         under = hv.DynamicMap(

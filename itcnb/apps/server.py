@@ -4,28 +4,31 @@ import secrets
 import webbrowser
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import panel as pn
 from panel.io.server import get_server
 
 from itcnb.apps.explorer import Explorer
+from itcnb.apps.workbench import Inputs
 from itcnb.core.errors import ParameterError
-from itcnb.datasets.plot import Plot
 
 
 def serve(
-    plot: Plot | None,
+    inputs: Inputs | None,
     address: str,
     port: int,
     origins: Sequence[str],
     prefix: str = "",
     show: bool = True,
 ) -> None:
-    """Serve until interrupted. Each visitor gets a dashboard, and a copy of `plot`, of their own."""
+    """Serve until interrupted. Each visitor gets a dashboard and a scene of their own."""
     pn.extension("filedropper")
 
     def page() -> pn.viewable.Viewable:
-        return Explorer(None if plot is None else replace(plot)).__panel__()
+        plot: Any = inputs and inputs.scan
+        own = inputs and replace(inputs, scan=replace(plot))
+        return Explorer(own).__panel__()
 
     hosts = [f"{host}:{port}" for host in dict.fromkeys(["localhost", "127.0.0.1", address])]
     try:

@@ -20,7 +20,10 @@ def as_sentence(error: Exception) -> str:
     if isinstance(error, ItcnbError):
         return str(error)
     _log.error("Unexpected error", exc_info=error)
-    return f"That did not work ({type(error).__name__}: {one_line(error)}); try other settings or another file."
+    return (
+        f"That did not work ({type(error).__name__}: {one_line(error)}); try other settings "
+        "or another file."
+    )
 
 
 class LatestOnly:
@@ -46,8 +49,11 @@ class LatestOnly:
         if document is not None and document.session_context is not None:
             param.parameterized.async_executor(self._drain)
         else:  # a notebook's kernel serves one user, who expects a cell's work to be done in turn
-            while self._waiting:
+            while self._has_work():
                 self._finish(*self._attempt(self._take()))
+
+    def _has_work(self) -> bool:
+        return self._waiting is not None
 
     def _take(self) -> Any:
         work, self._waiting = self._waiting, None
@@ -62,15 +68,15 @@ class LatestOnly:
             return None, as_sentence(error)
 
     async def _drain(self) -> None:
-        while self._waiting:
+        while self._has_work():
             self._finish(*await asyncio.to_thread(self._attempt, self._take()))
 
     def _finish(self, answer: Any, problem: str | None) -> None:
-        if self._waiting:
+        if self._has_work():
             return
         problem = problem or self._attempt(lambda: self._deliver(answer))[1]
         if problem:
             self._fail(problem)
-        if not self._waiting:
+        if not self._has_work():
             self._is_running = False
             self._busy(False)

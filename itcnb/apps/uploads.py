@@ -94,5 +94,6 @@ def check_size(path: Path) -> None:
             count = reader.header.point_count
     if count > MAX_UPLOAD_POINTS:
         raise LimitError(
-            f"{path.name} has {count:,} points or cells, over the page's {MAX_UPLOAD_POINTS:,}; {_ADVICE}."
+            f"{path.name} has {count:,} points or cells, over the page's "
+            f"{MAX_UPLOAD_POINTS:,}; {_ADVICE}."
         )

@@ -3,13 +3,13 @@
 import io
 import tempfile
 import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from itcnb.apps.uploads import check_size
 from itcnb.core.cache import StageCache
-from itcnb.core.cloud import Cloud
 from itcnb.datasets.loading import load
 from itcnb.datasets.plot import Plot
 from itcnb.evaluation.matching import evaluate
@@ -26,11 +26,15 @@ _EXTRAS = {"confidence": add_confidence, "shape_probability": add_shape_probabil
 
 @dataclass(frozen=True)
 class Inputs:
-    """What is on the bench: a plot or its name or an uploaded scan, and any uploaded companions."""
+    """What is on the bench: a plot or its name or an uploaded scan, and any uploaded companions.
+
+    `wording` holds, for a plot that was given in Python, each argument as the user wrote it.
+    """
 
     scan: Plot | str | Path
     reference: Path | None = None
     image: Path | None = None
+    wording: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -47,25 +51,15 @@ class Run:
 
     def code(self) -> str:
         """Python that gives this result again."""
-        inputs, plot = self.inputs, self.plot
-        given = isinstance(inputs.scan, Plot)
-        lines = ["import itcnb", ""]
-        if given and plot.cloud.path is None:
-            lines.append("plot = itcnb.datasets.load(source)  # source: what you gave to explore()")
-            if plot.reference or plot.image:
-                lines[-1] += ", with its reference and image"
-        else:
-            arguments = [
-                repr(plot.name if plot.site != "own" else Path(plot.cloud.path or "").name)
-            ]
-            files = {"reference": inputs.reference, "image": inputs.image}
-            if given and plot.site == "own":
-                files = {
-                    "reference": files["reference"] or plot.reference,
-                    "image": files["image"] or plot.image,
-                }
-            arguments += [f"{key}={file.name!r}" for key, file in files.items() if file]
-            lines.append(f"plot = itcnb.datasets.load({', '.join(arguments)})")
+        inputs = self.inputs
+        files = {"reference": inputs.reference, "image": inputs.image}
+        arguments = inputs.wording | {role: repr(file.name) for role, file in files.items() if file}
+        source = arguments.pop("source", None) or repr(getattr(inputs.scan, "name", inputs.scan))
+        call = ", ".join([source, *(f"{role}={text}" for role, text in arguments.items())])
+        remark = "  # what you gave to explore" * any(
+            text.isidentifier() for text in inputs.wording.values()
+        )
+        lines = ["import itcnb", "", f"plot = itcnb.datasets.load({call}){remark}"]
         lines.append(f"method = {'itcnb.' * (method_name(self.asked) in METHODS)}{self.asked!r}")
         lines.append(
             f"result = itcnb.segment(plot.scene, method{', image=plot.image' * self.uses_image})"
@@ -103,9 +97,7 @@ class Workbench:
             bare = self._plots.get(inputs.scan, scan)
             if inputs.reference:
                 check_size(inputs.reference)
-            plot = load(bare, inputs.reference, inputs.image)
-            vars(plot)["scene"] = bare.scene  # the heights stay prepared
-            return plot
+            return load(bare, inputs.reference, inputs.image)
 
         return self._plots.get(inputs, with_companions)
 
@@ -130,20 +122,12 @@ class Workbench:
         )
 
 
-def as_plot(source: Plot | Cloud | Any, reference: Any, image: Any) -> Plot | str:
-    """A plot for `explore`; a bare name stays a name, to be loaded once the page is up."""
-    from itcnb.datasets.loading import catalogue
-    from itcnb.prepare.scene import Scene
-
-    if (
-        isinstance(source, str)
-        and source in catalogue().index
-        and reference is None
-        and image is None
-    ):
-        return source
-    if not isinstance(source, Scene):
-        return load(source, reference, image)
-    plot = load(Plot(source.name, source.source), reference, image or source.image)
-    vars(plot)["scene"] = source
-    return plot
+def given_inputs(source: Any, reference: Any, image: Any) -> Inputs:
+    """What was given to `explore`, as a plot and in the words that would load it again."""
+    given = {"source": source, "reference": reference, "image": image}
+    wording = {
+        role: repr(str(value)) if isinstance(value, str | PathLike) else role
+        for role, value in given.items()
+        if value is not None
+    }
+    return Inputs(load(source, reference, image), wording=wording)

@@ -37,7 +37,8 @@ def _segment_survey(options: Namespace, method: Any) -> int:
     for name in ("tops", "confidence", "shape_probability", "report"):
         if getattr(options, name):
             raise ParameterError(
-                f"--{name.replace('_', '-')} is for one scan, not a survey; drop it, or run one file without tiles."
+                f"--{name.replace('_', '-')} is for one scan, not a survey; drop it, or run one "
+                "file without tiles."
             )
     tiling = {"tile_size": options.tile_size} | (
         {} if options.buffer is None else {"buffer": options.buffer}
@@ -56,9 +57,14 @@ def _segment_survey(options: Namespace, method: Any) -> int:
 
 
 def _save(result: Any, out: str, with_report: bool) -> None:
-    folder = result.save(out)
+    from itcnb.io import manifest, staging
+
+    folder = Path(out).expanduser()
+    staging.check_targets(folder, [_REPORT] * with_report, manifest.earlier_files(folder), [])
+    result.save(folder)
     if with_report:
         itcnb.report(result, folder / _REPORT)
+        manifest.adopt_file(folder, _REPORT)
     names = sorted(path.name for path in folder.iterdir() if path.name[0] != ".")
     print(f"{result!r}\nWritten to {out}: {', '.join(names)}")
 
@@ -148,17 +154,15 @@ def lab(options: Namespace) -> int:
 
 def app(options: Namespace) -> None:
     from itcnb.apps.server import serve
+    from itcnb.apps.workbench import Inputs
 
-    plot = (
-        itcnb.datasets.load(options.file, options.reference, options.image)
-        if options.file
-        else None
-    )
-    serve(
-        plot,
-        options.address,
-        options.port,
-        options.allow_origin,
-        options.prefix,
-        show=not options.no_browser,
-    )
+    files = {"source": options.file, "reference": options.reference, "image": options.image}
+    if not options.file and (options.reference or options.image):
+        raise ParameterError("--reference and --image belong to a scan; name its FILE too.")
+    inputs = None
+    if options.file:
+        # Visitors are shown the files' names, not where they lie.
+        names = {role: repr(Path(file).name) for role, file in files.items() if file}
+        inputs = Inputs(itcnb.datasets.load(**files), wording=names)
+    place = options.address, options.port, options.allow_origin, options.prefix
+    serve(inputs, *place, show=not options.no_browser)

@@ -34,7 +34,7 @@ def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterab
     """Yield `items`, with a bar and the time remaining once the loop has run for a while."""
     if not _bars.get():
         return items
-    from tqdm import tqdm
+    from tqdm.auto import tqdm
 
     return tqdm(items, desc=label, total=total, delay=_BAR_DELAY, leave=False, mininterval=0.5)
 
@@ -42,7 +42,7 @@ def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterab
 @contextmanager
 def counter(label: str, total: int, unit: str) -> Iterator[Callable[[], object]]:
     """A bar with the time remaining; call what it yields as each item is done."""
-    from tqdm import tqdm
+    from tqdm.auto import tqdm
 
-    with tqdm(desc=label, total=total, unit=unit, disable=not _bars.get(), ncols=80) as bar:
+    with tqdm(desc=label, total=total, unit=unit, disable=not _bars.get()) as bar:
         yield bar.update

@@ -63,7 +63,7 @@ def map_threads(
         values = map(function, work)
     else:
         values = _pool(thread_count(), os.getpid()).map(function, work)
-    return list(track(values, label, len(work)) if label else values)
+    return list(track(values, label, len(work)) if label and not nested else values)
 
 
 def map_ranges(

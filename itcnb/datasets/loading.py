@@ -17,6 +17,7 @@ from itcnb.io.clouds import read_cloud
 from itcnb.io.images import as_image
 from itcnb.io.rasters import is_raster, read_canopy
 from itcnb.io.references import read_reference
+from itcnb.prepare.scene import Scene
 
 #: The real plots that the course and the dashboard use.
 FEATURED = (
@@ -32,6 +33,12 @@ def catalogue() -> pd.DataFrame:
     return pd.DataFrame.from_dict(
         rows, "index", columns=["site", "description", "credit", "licence"]
     )
+
+
+def _sharing(plot: Plot, scene: Scene) -> Plot:
+    """The plot on a scene that exists, so that its heights are not prepared again."""
+    vars(plot)["scene"] = scene
+    return plot
 
 
 def load(source: Any, reference: Any = None, image: Any = None) -> Plot:
@@ -52,6 +59,8 @@ def load(source: Any, reference: Any = None, image: Any = None) -> Plot:
     known = {name.lower(): name for name in (*PRESETS, *real_plots())}
     if isinstance(source, Plot):
         plot = source
+    elif isinstance(source, Scene):
+        plot = _sharing(Plot(source.name, source.source, image=source.image), source)
     elif isinstance(source, str) and (name := known.get(source.lower())):
         plot = simulate(name) if name in PRESETS else load_real(name)
     elif isinstance(source, str) and source.isidentifier() and not Path(source).exists():
@@ -62,10 +71,11 @@ def load(source: Any, reference: Any = None, image: Any = None) -> Plot:
         scan = read_canopy(source) if is_raster(source) else read_cloud(source)
         plot = Plot(scan.path.name if scan.path else "your scan", scan)
     if image is not None:
-        plot = replace(plot, image=as_image(image))
+        plot = _sharing(replace(plot, image=as_image(image)), plot.scene)
     if reference is not None:
         drawn_on = plot.image.path if plot.image else None
-        plot = replace(plot, reference=read_reference(reference, image=drawn_on))
+        trees = read_reference(reference, image=drawn_on)
+        plot = _sharing(replace(plot, reference=trees), plot.scene)
     return plot
 
 

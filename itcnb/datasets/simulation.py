@@ -98,7 +98,9 @@ def simulate(
     x, y = frame.to_map(returns.x.to_numpy(), returns.y.to_numpy())
     z = returns.z.to_numpy() + random.normal(0, 0.03, len(returns))
     cloud = Cloud(
-        *(np.round(values, 2) for values in (x, y, z)),
+        x.round(2),
+        y.round(2),
+        z.round(2),
         classification=np.where(returns.tree < 0, GROUND, 1).astype(np.uint8),
         **{
             name: returns[name].to_numpy()

@@ -70,12 +70,12 @@ def _declared_values(method: Method, name: str) -> list[Any]:
         return [False, True]
     if isinstance(parameter, param.Selector) and not isinstance(parameter, param.ListSelector):
         return list(parameter.objects)
-    span = parameter.get_soft_bounds() if isinstance(parameter, param.Number) else (None,)
+    span: Any = parameter.get_soft_bounds() if isinstance(parameter, param.Number) else (None,)
     if None in span:
         raise ParameterError(
             f"{name} declares no range; give its values, as in grid={{'{name}': [...]}}."
         )
-    values = np.linspace(*span, _VALUES_PER_PARAMETER)
+    values = np.linspace(span[0], span[1], _VALUES_PER_PARAMETER)
     return np.unique(
         values.round().astype(int) if isinstance(parameter, param.Integer) else values.round(6)
     ).tolist()
@@ -98,7 +98,8 @@ def _settings(method: Method, grid: Mapping[str, Any] | Iterable[str]) -> list[d
             raise ParameterError(f"The grid's {name} is {values!r}; give a list of values.")
     if (count := math.prod(map(len, axes.values()))) > MAX_GRID_SETTINGS:
         raise LimitError(
-            f"A grid of {count:,} settings is over the limit of {MAX_GRID_SETTINGS:,}; search a coarser one first."
+            f"A grid of {count:,} settings is over the limit of {MAX_GRID_SETTINGS:,}; search a "
+            "coarser one first."
         )
 
     def stage(name: str) -> int:

@@ -145,7 +145,7 @@ class Evaluation:
                 return values
             if bins is None and column != "height":
                 known = trees[column].dropna()
-                quartiles = np.unique(known.quantile([0.25, 0.5, 0.75])) if len(known) else []
+                quartiles: Any = np.unique(known.quantile([0.25, 0.5, 0.75])) if len(known) else []
                 return (
                     values
                     if known.nunique() <= 12
@@ -187,9 +187,9 @@ class Evaluation:
 
     def __repr__(self) -> str:
         scores = self.scores
-        head = "Rule {rule}: {matched} of {reference} reference trees matched, {detected} detected".format(
-            **scores
-        )
+        head = (
+            "Rule {rule}: {matched} of {reference} reference trees matched, {detected} detected"
+        ).format(**scores)
         lines = [
             f"{name.replace('_', ' '):24} {value:.3f}"
             if isinstance(value, float)

@@ -77,7 +77,9 @@ def as_target(source: Any) -> Target:
         if run.get("kind") == "survey":
             trees, scan = read_layer(Path(folder) / manifest.CROWNS), run["input"]
             frame = Frame(tuple(scan["origin"]), trees.crs, scan["xy_unit"])
-            return Target(_localized(trees, frame), frame, (0, 0, *scan["extent"]))
+            return Target(
+                _localized(trees, frame), frame, (0, 0, scan["extent"][0], scan["extent"][1])
+            )
         source = load(Path(folder))
     if isinstance(source, Result):
         frame = source.scene.frame

@@ -40,9 +40,9 @@ def _as_trial(item: Any, reference: Any, image: Any, scoring: Mapping[str, Any])
     if isinstance(reference, str) and reference.isidentifier():
         reference = read_reference(scene.cloud, field=reference)
     known = read_reference(reference, **{key: scoring[key] for key in _READING if key in scoring})
-    names = (source.name, source.site) if is_plot else (scene.name, scene.name)
+    name, site = (source.name, source.site) if is_plot else (scene.name, scene.name)
     return Trial(
-        *names, scene, known, {key: v for key, v in scoring.items() if key not in _READING}
+        name, site, scene, known, {key: v for key, v in scoring.items() if key not in _READING}
     )
 
 

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Mapping
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.units import UNITS
 
-_POSITION = "{0} position{0} pos{0} {0}pos {0}position coord{0} {0}coord {0}coordinate utm{0} {0}utm point{0} tree{0} stem{0} top{0}"
+_POSITION = (
+    "{0} position{0} pos{0} {0}pos {0}position coord{0} {0}coord {0}coordinate utm{0} {0}utm "
+    "point{0} tree{0} stem{0} top{0}"
+)
 # Names in the first group win over those in the second.
 _NAMES = {
     "x": (

@@ -94,6 +94,7 @@ def settle_units(
     if xy_unit != 1 or z_unit != 1:
         assumed = "" if z_stated else " (assumed; z_units= overrides)"
         notes += (
-            f"Converted to metres from {unit_name(xy_unit)} across and {unit_name(z_unit)} up{assumed}.",
+            f"Converted to metres from {unit_name(xy_unit)} across and {unit_name(z_unit)} "
+            f"up{assumed}.",
         )
     return system, xy_unit, z_unit, notes

@@ -89,7 +89,8 @@ class Image:
         )
         if wavelengths is not None and len(wavelengths) != self.count:
             raise ParameterError(
-                f"{self.name} has {self.count} bands; give as many wavelengths, not {len(wavelengths)}."
+                f"{self.name} has {self.count} bands; give as many wavelengths, not "
+                f"{len(wavelengths)}."
             )
         usual = [_COLOURS[colour] for colour in ("red", "green", "blue", "nir")][: self.count]
         known = wavelengths if wavelengths is not None else stated if all(stated) else None

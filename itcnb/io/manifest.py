@@ -6,19 +6,22 @@ from typing import Any
 
 import itcnb
 from itcnb.core.errors import InputError
-from itcnb.io.staging import MANIFEST
+from itcnb.io.staging import MANIFEST, replacing
 
 FORMAT = "itcnb-result"
 FORMAT_VERSION = 1
 POINTS, TREES, CROWNS, CHM = "points.laz", "trees.csv", "crowns.gpkg", "chm.tif"
 
 
+def _as_json(content: dict[str, Any]) -> str:
+    return json.dumps(content, indent=2, ensure_ascii=False, default=repr) + "\n"
+
+
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
     """Write run.json, listing the other files in the folder."""
     head = {"format": FORMAT, "format_version": FORMAT_VERSION, "itcnb_version": itcnb.__version__}
     files = {"files": sorted(file.name for file in folder.iterdir())}
-    text = json.dumps(head | files | content, indent=2, ensure_ascii=False, default=repr)
-    (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
+    (folder / MANIFEST).write_text(_as_json(head | files | content), encoding="utf-8")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -48,3 +51,11 @@ def earlier_files(folder: Path) -> set[str]:
         return {MANIFEST, *(Path(name).name for name in read_manifest(folder).get("files", []))}
     except InputError:
         return set()
+
+
+def adopt_file(folder: Path, name: str) -> None:
+    """List one more file as part of a result, so that a later run replaces or removes it."""
+    content = read_manifest(folder)
+    content["files"] = sorted({*content["files"], name})
+    with replacing(folder / MANIFEST) as scratch:
+        scratch.write_text(_as_json(content), encoding="utf-8")

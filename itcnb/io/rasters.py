@@ -49,7 +49,8 @@ class CanopyRaster:
         lines = [
             f"Canopy model {self.path.name if self.path else 'in memory'}: "
             f"{columns:,} × {rows:,} cells of {self.resolution:g} m",
-            f"  height   up to {known.max():.1f} m; {self.values.size - len(known):,} cells without data",
+            f"  height   up to {known.max():.1f} m; {self.values.size - len(known):,} cells "
+            "without data",
             f"  CRS      {self.frame.crs.name if self.frame.crs else 'none'}",
         ]
         return "\n".join(lines + [f"  note     {note}" for note in self.notes])
@@ -133,7 +134,7 @@ def read_canopy(
     if path:
         with open_raster(path) as dataset:
             _single_band(name, dataset.count - sum(c.name == "alpha" for c in dataset.colorinterp))
-            check_cells(*dataset.shape, dataset.res[0])
+            check_cells(dataset.height, dataset.width, dataset.res[0])
             stored = dataset.read(1, masked=True).astype(float).filled(np.nan)
             scale, offset, unit = dataset.scales[0], dataset.offsets[0], dataset.units[0]
             transform, own_crs = dataset.transform, dataset.crs

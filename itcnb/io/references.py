@@ -122,7 +122,8 @@ def _with_measures(
         height = np.where(measures["height"] > 0, measures["height"], np.nan)
         if (wrong := height > TALLEST_TREE).any():
             raise InputError(
-                f"{table.name}, line {table.cells.index[wrong][0]}: a height of {height[wrong][0]:g} m "
+                f"{table.name}, line {table.cells.index[wrong][0]}: a height of "
+                f"{height[wrong][0]:g} m "
                 f"is no tree's; correct it, or state the unit in the header, as in 'height (cm)'."
             )
         measures["height"] = height

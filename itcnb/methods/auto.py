@@ -70,6 +70,15 @@ class Auto(PointMethod):
         precedence=0.11,
         doc="A crown's mean depth over its radius, high for spires; by default measured too",
     )
+    scale = Quantity(
+        1.0,
+        unit="×",
+        bounds=(0.25, 4),
+        softbounds=(0.5, 2),
+        step=0.1,
+        precedence=0.12,
+        doc="Stretches all nine methods: raise it if crowns are split, lower it if they merge",
+    )
     strictness = Quantity(
         0.3,
         bounds=(0, 1),
@@ -94,12 +103,13 @@ class Auto(PointMethod):
             crown_radius=self.crown_radius or radius, pointedness=self.pointedness or pointedness
         )
 
-    def _scale(self) -> float:
-        return round(self.crown_radius / float(np.clip(self.crown_radius, *_PANEL_RANGE)), 1)
+    def _panel_scale(self) -> float:
+        beyond = self.crown_radius / float(np.clip(self.crown_radius, *_PANEL_RANGE))
+        return round(min(max(self.scale * beyond, 0.25), 4), 1)
 
     def panel(self, scene: Scene, scale: float | None = None) -> Panel:
         """The candidate crowns of all the methods, with their overlaps and traits."""
-        factor = scale or self._scale()
+        factor = scale or self._panel_scale()
 
         def convene() -> Panel:
             used, points = self.working_points(scene)
@@ -126,7 +136,7 @@ class Auto(PointMethod):
         if not scene.points.above(self.min_height).any():
             return _USUAL_RADIUS, _USUAL_POINTEDNESS
         announce("Measuring the clearest trees")
-        panel = self.panel(scene, 1.0)
+        panel = self.panel(scene, round(self.scale, 1))
         traits, area = panel.traits, panel.crowns.sizes / self.working_density(scene)
         clarity = traits["agreement"] ** 2 * np.exp(-_CONTACT_COST * traits["contact"])
         weights = clarity * np.sqrt(area) * (traits["inside"] / 1.5) ** 2
@@ -191,8 +201,10 @@ class Auto(PointMethod):
             else "flat-topped"
         )
         return (
-            f"Crowns were taken as {form} (pointedness {self.pointedness:g}) and {self.crown_radius:g} m in radius "
-            f"at 20 m of height, on {self.resolution:g} m cells; result.method holds these to adjust."
+            f"Crowns were taken as {form} (pointedness {self.pointedness:g}) and "
+            f"{self.crown_radius:g} m in radius "
+            f"at 20 m of height, on {self.resolution:g} m cells; result.method holds "
+            "these to adjust."
         )
 
     def annotate(self, result: Result) -> Result:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import param
@@ -57,7 +57,8 @@ class Method(Settings):
 
     def stage_key(self, stage: str, *names: str) -> Hashable:
         """A key for `Scene.cached` that changes with the named settings only."""
-        return type(self), stage, repr([getattr(self, name) for name in names])
+        kind: Any = type(self)
+        return kind, stage, repr([getattr(self, name) for name in names])
 
     def resolve(self, scene: Scene) -> Self:
         """A copy in which each setting left to the scan (None) has its value.

@@ -63,7 +63,7 @@ class PointMethod(Method):
 
     def working_density(self, scene: Scene) -> float:
         """Points per square metre after thinning."""
-        return min(scene.density, self.thinning or np.inf)
+        return min(scene.density, float(self.thinning or np.inf))
 
     def label_working_points(self, scene: Scene) -> np.ndarray:
         """`cluster`, with the clusters that are too small to be trees dissolved."""

@@ -7,7 +7,7 @@ from itcnb.prepare.scene import Scene
 
 
 def crown_map(scene: Scene, labels: np.ndarray, resolution: float) -> np.ndarray:
-    """The label of each cell's highest point. An empty cell takes its nearest neighbour's."""
+    """The label of each cell's highest point. A hole or a pit takes its nearest neighbour's."""
     from scipy import ndimage
 
     grid = scene.grid(resolution)
@@ -15,6 +15,7 @@ def crown_map(scene: Scene, labels: np.ndarray, resolution: float) -> np.ndarray
     crowns = np.full(grid.shape, -1, np.int32)
     crowns.ravel()[: len(highest)] = np.where(highest >= 0, labels[highest], -1)
     if scene.has_cloud:
+        crowns[scene.canopy(resolution, "highest") < scene.canopy(resolution)] = -1
         nearest = ndimage.distance_transform_edt(
             crowns < 0, return_distances=False, return_indices=True
         )

@@ -1,5 +1,7 @@
 """Region growing after Dalponte and Coomes (2016)."""
 
+from typing import Any
+
 import numpy as np
 
 from itcnb.core.jit import compiled
@@ -105,5 +107,10 @@ class Dalponte(SeededMethod):
     )
 
     def grow(self, canopy: np.ndarray, top_cells: np.ndarray, resolution: float) -> np.ndarray:
-        limits = self.min_height, self.crown_floor, self.mean_floor, self.max_radius / resolution
+        limits: Any = (
+            self.min_height,
+            self.crown_floor,
+            self.mean_floor,
+            self.max_radius / resolution,
+        )
         return _grow(canopy, top_cells, *map(float, limits))

@@ -160,7 +160,10 @@ class MCG(CanopyMethod):
             return brightness, self.shadow_threshold, f"reflectance under {self.shadow_threshold:g}"
         lit = brightness[(self.canopy(scene) >= self.min_height) & np.isfinite(brightness)]
         level = self.shadow_share * np.median(lit) if len(lit) else 0
-        rule = f"under {self.shadow_share:g} of the median brightness, for want of near-infrared reflectance"
+        rule = (
+            f"under {self.shadow_share:g} of the median brightness, for want of "
+            "near-infrared reflectance"
+        )
         return brightness, level, rule
 
     def shadow(self, scene: Scene) -> np.ndarray:
@@ -280,7 +283,8 @@ class MCG(CanopyMethod):
         notes = [f"{shaded:.0%} of the canopy was masked as shadow ({rule})."]
         if uncovered > 0.01:
             notes.append(
-                f"The image leaves {uncovered:.0%} of the canopy uncovered; heights alone decide there."
+                f"The image leaves {uncovered:.0%} of the canopy uncovered; heights alone "
+                "decide there."
             )
         columns = {}
         if self.tree_types is not None:

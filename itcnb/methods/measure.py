@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
+from itcnb.core.grid import Frame
 from itcnb.core.hulls import convex_volume, hull_corners, polygon_ellipse
 from itcnb.core.jit import compiled
 from itcnb.core.points import STEPS_PER_METRE, group_by
@@ -71,17 +73,20 @@ def _cell_outlines(scene: Scene, labels: np.ndarray, ids: np.ndarray) -> np.ndar
     """Polygons along cell borders, in local metres, for a canopy model alone."""
     from rasterio import features
 
-    from itcnb.core.grid import Frame
-
     grid = scene.grid()
     crowns = scene.in_file_order(labels).reshape(grid.shape)
-    parts: dict[int, list[shapely.Polygon]] = {int(tree): [] for tree in ids}
-    for shape, tree in features.shapes(crowns, crowns > 0, transform=Frame((0, 0)).transform(grid)):
-        parts[int(tree)].append(shapely.geometry.shape(shape))
-    outlines = [
-        found[0] if len(found) == 1 else shapely.union_all(found) for found in parts.values()
-    ]
-    return np.array(outlines, dtype=object)
+    parts = list(features.shapes(crowns, crowns > 0, transform=Frame((0, 0)).transform(grid)))
+    if not parts:
+        return np.zeros(0, object)
+    rings = [ring for shape, _ in parts for ring in shape["coordinates"]]
+    corners = np.fromiter(chain.from_iterable(chain.from_iterable(rings)), float).reshape(-1, 2)
+    counts = map(len, rings), (len(shape["coordinates"]) for shape, _ in parts)
+    offsets = tuple(np.cumsum([0, *sizes]) for sizes in counts)
+    pieces = shapely.from_ragged_array(shapely.GeometryType.POLYGON, corners, offsets)
+    row = np.searchsorted(ids, [tree for _, tree in parts])
+    order = np.argsort(row, kind="stable")
+    outlines = shapely.multipolygons(pieces[order], indices=row[order])
+    return np.where(np.bincount(row) == 1, shapely.get_geometry(outlines, 0), outlines)
 
 
 def _touches_edge(scene: Scene, polygons: np.ndarray) -> np.ndarray:

@@ -47,10 +47,11 @@ def as_method(method: str | Method | type[Method], /, **settings: Any) -> Method
 
     if isinstance(method, str):
         return method_class(method)(**settings)
-    if isinstance(method, Method):
-        return method.replace(**settings)
-    if isinstance(method, type) and issubclass(method, Method):
-        return method(**settings)
+    given: Any = method
+    if isinstance(given, Method):
+        return given.replace(**settings)
+    if isinstance(given, type) and issubclass(given, Method):
+        return given(**settings)
     raise ParameterError(
         f"{method!r} is not a method; give a name such as 'watershed', or an itcnb.Method."
     )

@@ -46,7 +46,8 @@ def segment(
         )
     if tops is not None and not chosen.uses_tops:
         raise ParameterError(
-            f"{method_name(chosen)} finds its own tops; use watershed, dalponte or silva with tops=."
+            f"{method_name(chosen)} finds its own tops; use watershed, dalponte or "
+            "silva with tops=."
         )
     chosen = chosen.resolve(scene)
     has_canopy = scene.points.above(chosen.min_height).any()

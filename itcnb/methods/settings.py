@@ -47,7 +47,8 @@ class Settings(param.Parameterized):
             parameter._validate(plain)
         except (ValueError, TypeError):
             raise ParameterError(
-                f"{type(self).__name__}: {name} cannot be {plain!r}; give {allowed_values(parameter)}."
+                f"{type(self).__name__}: {name} cannot be {plain!r}; give "
+                f"{allowed_values(parameter)}."
             ) from None
         super().__setattr__(name, plain)
 

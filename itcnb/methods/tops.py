@@ -28,7 +28,7 @@ def _summits(canopy: np.ndarray, min_height: float) -> np.ndarray:
                             visited[r, c], plateau[size] = True, r * columns + c
                             size += 1
             if not overtopped:
-                middle = (np.inf, 0)
+                middle = (np.inf, np.int64(0))
                 for cell in plateau[:size]:
                     down, across = (
                         cell // columns * size - sum_row,

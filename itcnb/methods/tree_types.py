@@ -48,7 +48,8 @@ def labelled_pixels(
     codes = crowns[column].astype(str).str.strip().str.lower().map(_CODES)
     if codes.isna().any():
         raise InputError(
-            f"Column {column} holds {crowns[column][codes.isna()].iloc[0]!r}; write conifer or broadleaf."
+            f"Column {column} holds {crowns[column][codes.isna()].iloc[0]!r}; write conifer "
+            "or broadleaf."
         )
     shapes = crowns.buffer(resolution) if reference.kind == "stems" else crowns.geometry
     number = np.zeros(grid.shape, np.int32)

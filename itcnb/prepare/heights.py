@@ -83,7 +83,7 @@ def _has_enough_ground(x: np.ndarray, y: np.ndarray, is_ground: np.ndarray) -> b
     if count < max(min(10, len(x) / 10), 0.002 * len(x)):
         return False
     scanned, grounded = (cell_counts(x[w], y[w], 10)[1] for w in (slice(None), is_ground))
-    return np.count_nonzero(grounded) >= 0.1 * np.count_nonzero(scanned)
+    return bool(np.count_nonzero(grounded) >= 0.1 * np.count_nonzero(scanned))
 
 
 def _settle_ground(

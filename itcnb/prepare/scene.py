@@ -113,7 +113,7 @@ class Scene:
         if not isinstance(self.source, Cloud):
             raise InputError(
                 "This step needs a point cloud, and the input is a canopy model; give a LAS or "
-                "LAZ file, or use a canopy method such as watershed."
+                "LAZ file."
             )
         return self.source
 

@@ -52,7 +52,8 @@ def median(values: np.ndarray, width: int) -> np.ndarray:
     out = np.empty_like(values)
     if width > _WIDEST_MEDIAN:
         raise ParameterError(
-            f"A median window of {width} cells is over the limit of {_WIDEST_MEDIAN}; use a smaller "
+            f"A median window of {width} cells is over the limit of {_WIDEST_MEDIAN}; "
+            "use a smaller "
             "size, a coarser resolution or a Gaussian."
         )
     map_ranges(lambda first, end: _median_rows(values, width, out, first, end), len(values), 128)

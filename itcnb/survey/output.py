@@ -69,7 +69,10 @@ class Survey:
 
     def __repr__(self) -> str:
         run = self.run
-        head = f"{run['trees']:,} trees in {len(self.files)} file(s) by {run['method']['name']}, from {run['tiles']} tile(s) of {run['tile_size']:g} m"
+        head = (
+            f"{run['trees']:,} trees in {len(self.files)} file(s) by {run['method']['name']}, "
+            f"from {run['tiles']} tile(s) of {run['tile_size']:g} m"
+        )
         failed = (f"FAILED {name}: {reason}" for name, reason in self.failures.items())
         return "\n  ".join([head, *run["notes"], *failed])
 

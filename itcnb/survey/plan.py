@@ -30,7 +30,10 @@ class Tile:
     @property
     def name(self) -> str:
         files = ", ".join(source.path.name for source in self.sources[:3])
-        return f"the tile from x {self.core[0] * BLOCK:.0f} m, y {self.core[1] * BLOCK:.0f} m ({files})"
+        return (
+            f"the tile from x {self.core[0] * BLOCK:.0f} m, y "
+            f"{self.core[1] * BLOCK:.0f} m ({files})"
+        )
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,8 @@ class _Run:
             raise InputError(f"No file could be read. {next(iter(self.failures.values()))}")
         if unseen := [source for source in readable if source.summary is None]:
             raise OutputError(
-                f"The workers' copy of {unseen[0].path.name} is not in {self.out}; use a folder that all machines share."
+                f"The workers' copy of {unseen[0].path.name} is not in {self.out}; use a folder "
+                "that all machines share."
             )
         self.failures |= misfits(readable)
         self.sources = [source for source in readable if source.path.name not in self.failures]
@@ -108,7 +109,8 @@ class _Run:
         reports = [workspace.read_json(key) for key in done]
         if all(NO_IMAGE in report["notes"] for report in reports):
             raise InputError(
-                "The image covers nothing of the survey; check that it is the right one, and its CRS."
+                "The image covers nothing of the survey; check that it is the right one, "
+                "and its CRS."
             )
         offsets = list(accumulate((report["trees"] for report in reports), initial=0))
         tiles = [Finished(key, offset) for key, offset in zip(done, offsets, strict=False)]
@@ -236,7 +238,8 @@ def segment_survey(
     """
     if not (tile_size is None or 10 <= tile_size <= 100_000) or not 0 <= buffer <= 1000:
         raise ParameterError(
-            f"Tiles of {tile_size} m with a buffer of {buffer} m cannot be used; give a size from 10 m and a buffer from 0 to 1000 m."
+            f"Tiles of {tile_size} m with a buffer of {buffer} m cannot be used; give a size from "
+            "10 m and a buffer from 0 to 1000 m."
         )
     chosen, picture, out = (
         as_method(method, **settings),

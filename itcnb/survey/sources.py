@@ -106,7 +106,8 @@ class Source:
         """Decompress the file once, a chunk at a time."""
         if signature(existing_file(self.path)) != LAS_SIGNATURE:
             raise InputError(
-                f"{self.path.name} is not LAS or LAZ, which tiling needs; convert it, or run it alone without tiles."
+                f"{self.path.name} is not LAS or LAZ, which tiling needs; convert it, or run it "
+                "alone without tiles."
             )
         blocks, sizes, spans = {}, [], []
         with open_las(self.path) as reader:

@@ -74,7 +74,7 @@ class TileJob:
 
     @property
     def bounds(self) -> tuple[float, ...]:
-        """The buffered box in local metres, cut to the survey, whose own edge cells it must have."""
+        """The buffered box in local metres, cut to the survey so as to share its edge cells."""
         box = np.reshape(self.tile.buffered, (2, 2)) * BLOCK - self.frame.origin
         return tuple(np.clip(box, 0, self.extent).ravel().tolist())
 
@@ -91,7 +91,7 @@ class TileJob:
             for chunk, places, cloud in source.pieces(self.tile.buffered):
                 clouds.append({name: getattr(cloud, name) for name in PER_POINT})
                 pieces.append((chunk_name(source.key, chunk), places))
-        fields = {
+        fields: dict[str, Any] = {
             name: np.concatenate(
                 [np.zeros(len(c["x"]), bool) if c[name] is None else c[name] for c in clouds]
             )

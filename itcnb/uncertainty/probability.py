@@ -98,7 +98,10 @@ def filter_by_probability(result: Result, threshold: float = 0.25) -> Result:
         columns=FIELD
     )
     columns = dict(earlier.loc[kept.point_labels[kept.top_points]].items())
-    note = f"{dropped.sum():,} points with a shape probability under {threshold:g} were taken out of their trees."
+    note = (
+        f"{dropped.sum():,} points with a shape probability under {threshold:g} were taken "
+        "out of their trees."
+    )
     return _with_probability(kept, np.where(dropped, np.nan, values), columns, note).with_extras(
         fields=result.fields, rasters=result.rasters
     )

@@ -24,7 +24,7 @@ class Segments:
     Attributes
     ----------
     features : DataFrame
-        tree_id; height, upper-crown volume and median intensity; and whether it is clear of the edge.
+        tree_id, height, upper-crown volume and intensity, and whether it is clear of the edge.
     indices : list of ndarray
         Each tree's points in ``scene.points``.
     points : list of ndarray

@@ -47,7 +47,10 @@ class ShapeSettings(Settings):
         1.0,
         unit="× point spacing",
         bounds=(0, 10),
-        doc="Points are tested this much nearer the stem, since a sparse shape is smaller than its crown",
+        doc=(
+            "Points are tested this much nearer the stem, since a sparse shape is smaller "
+            "than its crown"
+        ),
     )
     min_members = param.Integer(10, bounds=(1, None), doc="Fewest members, rotated copies included")
     min_trees = param.Integer(

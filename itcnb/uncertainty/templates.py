@@ -67,7 +67,9 @@ class TemplateLibrary:
         rows = np.flatnonzero(table.clear & (table.volume > 0))
         moulds = {
             row: made
-            for row, made in zip(rows, map_threads(mould, rows, "Alpha shapes"), strict=True)
+            for row, made in zip(
+                rows, map_threads(mould, rows.tolist(), "Alpha shapes"), strict=True
+            )
             if made
         }
         rows = np.array(list(moulds), int)
@@ -99,7 +101,8 @@ class TemplateLibrary:
         """These templates, then those of the other that are new."""
         if other.upper_share != self.upper_share:
             raise ParameterError(
-                f"The templates describe the top {other.upper_share:g} of a tree, not {self.upper_share:g}; "
+                f"The templates describe the top {other.upper_share:g} of a tree, not "
+                f"{self.upper_share:g}; "
                 "use the same upper_share for both."
             )
         new = ~np.isin(other.fingerprints, self.fingerprints)
@@ -125,7 +128,7 @@ class TemplateLibrary:
                 stored = dict(file)
             version = int(stored.pop("itcnb_templates_version"))
             if version <= FORMAT_VERSION:
-                library = cls(**stored | {"upper_share": float(stored["upper_share"])})
+                library = cls(upper_share=float(stored.pop("upper_share")), **stored)
                 library._check()
                 return library
         except (

@@ -46,7 +46,7 @@ def lines(table: pd.DataFrame | pd.Series, title: str, ylabel: str, size: int = 
         ylabel,
         size,
         show_legend=several,
-        legend_cols=3,
+        legend_cols=4,
         padding=0.05,
     )
 

@@ -67,7 +67,7 @@ def kernel_shapes(
 
 
 def kernel_path(
-    scene: Scene, method: ShiftMethod, path: pd.DataFrame, step: int, size: int = 360
+    scene: Scene, method: ShiftMethod, path: pd.DataFrame, step: int, size: int = 320
 ) -> hv.Layout:
     """One step of a climb from ``method.path``, from the side and from above."""
     now, points = path.iloc[min(step, len(path) - 1)], method.working_points(scene)[1]

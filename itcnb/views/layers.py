@@ -46,7 +46,14 @@ def points_layer(source: Scene | Result, by: str, axes: Axes) -> Painter:
     scene = source.scene if isinstance(source, Result) else source
     points = scene.points
     return point_painter(
-        points.x, points.y, points.height, *point_colouring(source, by), 1.2 * scene.density**-0.5, axes, solid=True)
+        points.x,
+        points.y,
+        points.height,
+        *point_colouring(source, by),
+        1.2 * scene.density**-0.5,
+        axes,
+        solid=True,
+    )
 
 
 def canopy_layer(scene: Scene, axes: Axes) -> Painter:

@@ -13,7 +13,7 @@ from itcnb.methods.run import segment
 from itcnb.prepare.scene import Scene, as_scene
 from itcnb.views import layers, marks
 from itcnb.views.shading import BY_TREE, Scale, raster_painter, zoomable
-from itcnb.views.style import SIZE, YELLOW, Axes, tree_colours
+from itcnb.views.style import PLAN_X, SIZE, YELLOW, Axes, tree_colours
 
 LEGEND = {
     "legend_position": "bottom",
@@ -153,8 +153,8 @@ def graph(scene: Scene, method: MCG, title: str | None = None, size: int = SIZE)
 
 def row(*figures: Any, columns: int = 2) -> hv.Layout:
     """Figures side by side. Maps of one scan pan and zoom together."""
-    return (
-        hv.Layout(list(figures))
-        .cols(columns)
-        .opts(toolbar=None, merge_tools=False, backend="bokeh")
-    )
+    frames = (figure[()] if isinstance(figure, hv.DynamicMap) else figure for figure in figures)
+    first_axes = (frame.traverse(lambda part: part.kdims[0], [hv.Element])[0] for frame in frames)
+    are_maps = all(axis.name == PLAN_X for axis in first_axes)
+    layout = hv.Layout(list(figures)).cols(columns)
+    return layout.opts(shared_axes=are_maps, merge_tools=False, backend="bokeh")

@@ -59,11 +59,13 @@ def dot_marks(
 def top_marks(result: Result, axes: Axes) -> hv.Points:
     """A dot on each tree's highest point."""
     tops = result.scene.points[result.top_points]
-    return dot_marks(tops.x, tops.y, axes, "black", 3).opts(line_color="white", backend="bokeh")
+    return dot_marks(tops.x, tops.y, axes, "black", 4).opts(
+        line_color="white", line_width=0.7, backend="bokeh"
+    )
 
 
 def outcome_marks(evaluation: Evaluation | None, frame: Frame, axes: Axes) -> list[Any]:
-    """The plot's boundary, a tie from each matched tree to its partner, and a mark for each outcome."""
+    """The plot's boundary, a tie between matched trees, and a mark for each outcome."""
     groups = dict.fromkeys(_OUTCOMES, pd.DataFrame({"x": [], "y": []}))
     ties, boundary = np.zeros((0, 2)), []
     if evaluation is not None:

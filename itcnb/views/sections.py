@@ -23,7 +23,7 @@ def section(
     direction: str = "west-east",
     vertical: str = "height",
     title: str | None = None,
-    size: int = 800,
+    size: int = 640,
     zoom: bool = True,
 ) -> Any:
     """The points in a strip, seen from the side.
@@ -57,7 +57,7 @@ def section(
         hv.Dimension("along", label=f"metres {ahead}"),
         hv.Dimension(vertical, label=f"{vertical} (m)"),
     )
-    axes = Axes.fitting(*names, extent, size, round(0.42 * size))
+    axes = Axes.fitting(*names, extent, size, round(0.55 * size))
     radius = float(np.clip(0.6 * scene.density**-0.5, 0.12, 0.35))
     paint = point_painter(
         along[inside], up[inside], -aside[inside], values[inside], scale, radius, axes

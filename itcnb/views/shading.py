@@ -34,14 +34,17 @@ class Scale:
         return cls(label, (low, max(high, low + 1e-6)), cmap)
 
     def image(self, values: np.ndarray, bounds: Extent, axes: Axes) -> hv.Image:
-        value = hv.Dimension("value", label=self.label or "colour", range=self.limits)
+        # Not the scale's label: HoloViews would take it for an axis of the same name.
+        value = hv.Dimension("value", range=self.limits)
         image = hv.Image(values.astype(np.float32), axes.dimensions, value, bounds=bounds)
         bar = {
             "colorbar": bool(self.label),
             "clabel": self.label,
             "colorbar_opts": {"width": 10, "padding": 4},
         }
-        return image.opts(cmap=self.cmap, clim=self.limits, default_tools=TOOLS, backend="bokeh", **bar)
+        return image.opts(
+            cmap=self.cmap, clim=self.limits, default_tools=TOOLS, backend="bokeh", **bar
+        )
 
 
 BY_TREE = Scale("", (-0.5, len(TREE_COLOURS) - 0.5), TREE_COLOURS)
@@ -98,7 +101,11 @@ def point_painter(
             canvas = ds.Canvas(columns, rows, (west, east), (south, north))
             keys = np.nan_to_num(canvas.points(table, "x", "y", ds.max("key")).values, nan=-1)
         offsets = np.arange(-int(reach), int(reach) + 1)
-        disc = {"footprint": np.hypot(offsets[:, None], offsets) <= reach, "mode": "constant", "cval": -1}
+        disc = {
+            "footprint": np.hypot(offsets[:, None], offsets) <= reach,
+            "mode": "constant",
+            "cval": -1,
+        }
         keys = ndimage.grey_dilation(keys, **disc)
         if solid and reach < _WIDEST_DISC:
             keys = np.where(keys < 0, ndimage.grey_dilation(keys, **disc), keys)

@@ -29,7 +29,8 @@ for (const source of sources) {
   const {x, y, z, u, v} = source.data
   for (let i = 0; i < x.length; i++) {
     u[i] = cos * x[i] - sin * y[i]
-    v[i] = middle + Math.cos(view.tilt[0]) * (z[i] - middle) + Math.sin(view.tilt[0]) * (sin * x[i] + cos * y[i])
+    const away = sin * x[i] + cos * y[i]
+    v[i] = middle + Math.cos(view.tilt[0]) * (z[i] - middle) + Math.sin(view.tilt[0]) * away
   }
   source.change.emit()
 }
@@ -66,9 +67,9 @@ def turntable(xyh: np.ndarray, title: str, shape: AlphaShape | None = None, size
         edges = np.unique(np.sort(shape.boundary[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
         ends = shape.mesh.points[edges] - stem
         sources.append(_projected(np.insert(ends, 2, np.nan, axis=1).reshape(-1, 3), middle))
-        plot.line("u", "v", source=sources[1], color=ORANGE, alpha=0.6)
+        plot.line("u", "v", source=sources[1], color=ORANGE, line_width=1.2)
     colours = LinearColorMapper(palette="Viridis256", low=0, high=2 * middle)
-    plot.scatter("u", "v", source=sources[0], size=4, color={"field": "z", "transform": colours})
+    plot.scatter("u", "v", source=sources[0], size=3, color={"field": "z", "transform": colours})
     plot.add_layout(
         ColorBar(color_mapper=colours, title="height (m)", width=10, padding=4), "right"
     )
@@ -79,7 +80,7 @@ def turntable(xyh: np.ndarray, title: str, shape: AlphaShape | None = None, size
     return plot
 
 
-def ensemble(ensembles: Ensembles, template: int, size: int = 380) -> hv.Layout:
+def ensemble(ensembles: Ensembles, template: int, size: int = 320) -> hv.Layout:
     """One tree over the stacked trees of its ensemble, from the side and from above."""
     own = ensembles.members[template][ensembles.members[template] < len(ensembles.rows)]
     tree, *others = (ensembles.segments.points[row_number] for row_number in ensembles.rows[own])

@@ -36,8 +36,14 @@ TREE_COLOURS = [
     "#999933",
 ]
 SIZE = 380
+PLAN_X = "map_x"
 TOOLS = ["pan", "wheel_zoom", "save", "reset"]
-STILL = {"shared_axes": False, "toolbar": None, "active_tools": [], "backend": "bokeh"}
+STILL: dict[str, Any] = {
+    "shared_axes": False,
+    "toolbar": None,
+    "active_tools": [],
+    "backend": "bokeh",
+}
 TEXT = {"fontsize": {"title": 11, "labels": 9, "ticks": 8, "legend": 8, "clabel": 9, "cticks": 8}}
 
 
@@ -101,8 +107,8 @@ class Axes:
             f"{value:,.0f}" for value in scene.frame.to_map(np.array(0.0), np.array(0.0))
         )
         x, y = (
-            hv.Dimension("x", label=f"metres east of {west}"),
-            hv.Dimension("y", label=f"metres north of {south}"),
+            hv.Dimension(PLAN_X, label=f"metres east of {west}"),
+            hv.Dimension("map_y", label=f"metres north of {south}"),
         )
         return cls.fitting(x, y, scene.grid().bounds, size, size)
 

@@ -39,7 +39,10 @@ def test_the_estimates_follow_the_forest_and_steer_the_result(conifers):
     wider = replace(cloud, x=cloud.x * 1.5, y=cloud.y * 1.5)
     own, stretched = (itcnb.Auto().resolve(itcnb.Scene(scan)) for scan in (cloud, wider))
     assert stretched.crown_radius > own.crown_radius and stretched.pointedness < own.pointedness
-    counts = [len(itcnb.segment(conifers.scene, crown_radius=radius).trees) for radius in (1, 3, 8)]
+    changes = {"scale": 0.6}, {}, {"crown_radius": 8}
+    counts = [
+        len(itcnb.segment(conifers.scene, **own.settings() | change).trees) for change in changes
+    ]
     assert counts == sorted(set(counts), reverse=True)
 
 

@@ -76,7 +76,8 @@ def test_links_in_the_docs_lead_somewhere():
     [
         ("import itcnb, itcnb.cli; itcnb.cli.build_parser()", {"numpy", "numba", "param"}),
         (
-            "import itcnb as i; i.evaluate, i.Auto, i.shape_probability, i.segment_survey, i.datasets.load",
+            "import itcnb as i; i.evaluate, i.Auto, i.shape_probability, i.segment_survey, "
+            "i.datasets.load",
             {"panel", "bokeh", "datashader"},
         ),
     ],

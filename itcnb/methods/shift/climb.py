@@ -1,6 +1,6 @@
 """Follow kernels uphill to their modes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def climb(
 
 
 @compiled(inline="always")
-def _start(index: CellIndex, kernel: Kernel, point: int) -> tuple[int, int, int, float]:
+def _start(index: CellIndex, kernel: Kernel, point: int) -> tuple[Any, Any, Any, float]:
     z = np.int64(index.z[point])
     return np.int64(index.x[point]), np.int64(index.y[point]), z, first_radius(kernel, z)
 

@@ -74,7 +74,7 @@ def half_depth(kernel: Kernel, z: int) -> float:
 
 
 @compiled(inline="always", fastmath=True)
-def covers(u: np.float32, v: np.float32, exponent: float) -> bool:
+def covers(u: np.float32, v: np.float32, exponent: float) -> np.bool_:
     """Whether a point is in the kernel, from u = (distance / radius)² and v = |dz| / half depth."""
     if exponent == CYLINDER:
         return (u <= F(1)) & (v <= F(1))
@@ -100,7 +100,7 @@ def _falloff(t: np.float32) -> np.float32:
 @compiled(inline="always", fastmath=True)
 def _height_range(
     index: CellIndex, x: int, y: int, z: int, radius: float, depth: float, exponent: float
-) -> tuple[int, int]:
+) -> tuple[np.int32, np.int32]:
     """The lowest and highest point in the kernel, relative to its centre."""
     per_radius2, per_depth = F(1 / radius**2), F(1 / depth)
     x32, y32, z32, far = np.int32(x), np.int32(y), np.int32(z), np.int32(_FAR)
