@@ -141,7 +141,7 @@ class Evaluation:
 
         def classes(table: pd.DataFrame) -> pd.Series:
             values = table[column] if column else pd.Series("all", table.index)
-            if not pd.api.types.is_float_dtype(values):
+            if not pd.api.types.is_numeric_dtype(values) or values.dtype == bool:
                 return values
             if bins is None and column != "height":
                 known = trees[column].dropna()

@@ -18,7 +18,7 @@ def outcome():
             "species": ["fir"] * 60 + ["=oak"] * 40,
         }
     )
-    false = pd.DataFrame({"x": [1010.0, 1030.0], "y": 0, "height": 29})
+    false = pd.DataFrame({"x": [1010.0, 1030.0], "y": 0, "height": 23})
     return itcnb.evaluate(pd.concat([known.iloc[1::2], known.iloc[:20:2], false]), known)
 
 

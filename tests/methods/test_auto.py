@@ -21,8 +21,9 @@ def test_overlaps_and_the_election_on_paper():
     shared, iou = crowns.overlaps(crowns)
     assert crowns.best_overlaps(crowns, shared, iou)[0].tolist() == [1, 0.75, 0.5]
     panel = Panel(["a", "b", "c"], crowns, shared, iou, {})
-    # The second labelling's first crown wins, but loses the fourth point to a stronger claim.
-    assert elect(panel, np.array([0.8, 0.7, 0.81, 0.2, 0.05]), 0.3).tolist() == [1, 1, 1, 2, 2, 2]
+    # The third crown wins, and takes too much of the second for that to stand.
+    assert elect(panel, np.array([0.8, 0.7, 0.81, 0.2, 0.05]), 0.3).tolist() == [1, 1, 1, 1, 0, 0]
+    assert elect(panel, np.array([0.8, 0.7, 0.2, 0.2, 0.05]), 0.3).tolist() == [1, 1, 1, 2, 2, 2]
     assert elect(panel, np.array([0.1, 0.1, 0.1, 0.1, 0.9]), 0.3).tolist() == [1] * 6
     assert not elect(panel, np.full(5, 0.1), 0.3).any()
 

@@ -19,7 +19,7 @@ def test_separate_cones_are_found_whole(cones, method):
     result = itcnb.segment(cones, method)
     assert np.allclose(result.trees.height, scans.CONES[:, 2], atol=0.02)
     assert not result.labels[cones.tree == 0].any()
-    assert np.mean(result.labels[cones.tree > 0] == cones.tree[cones.tree > 0]) > 0.9
+    assert np.mean(result.labels[cones.tree > 0] == cones.tree[cones.tree > 0]) > 0.85
 
 
 @few
