@@ -19,7 +19,7 @@ PATIENCE = 240_000  # milliseconds; a first run compiles
 DRAWN = """(selector) => {
   const prints = []
   for (const view of Bokeh.index.all_views()) {
-    if (!view.model.renderers || !view.el?.isConnected) continue
+    if (!view.model.x_range || !view.model.renderers || !view.el?.isConnected) continue
     let host = view.el
     while (selector && host && !host.matches?.(selector)) host = host.parentNode ?? host.host
     if (!host) continue
@@ -33,7 +33,7 @@ DRAWN = """(selector) => {
   return prints.join()
 }"""
 RANGES = """() => [...Bokeh.index.all_views()]
-  .filter(view => view.model.renderers && view.el?.isConnected)
+  .filter(view => view.model.x_range && view.model.renderers && view.el?.isConnected)
   .map(view => [view.model.x_range.start, view.model.x_range.end])"""
 
 
@@ -166,7 +166,7 @@ def map_position(page, x, y):
     return page.evaluate(
         """([x, y]) => {
           const view = [...Bokeh.index.all_views()]
-            .find(v => v.model.renderers && v.el?.isConnected)
+            .find(v => v.model.x_range && v.model.renderers && v.el?.isConnected)
           const box = view.el.getBoundingClientRect()
           return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
         }""",

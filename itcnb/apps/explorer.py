@@ -10,7 +10,7 @@ import panel as pn
 
 from itcnb.apps.controls import WIDTH, MethodControls, on_release
 from itcnb.apps.inspector import Inspector, tree_at
-from itcnb.apps.map_panel import BACKGROUNDS, OVERLAYS, MapPanel, background, cursor_marks
+from itcnb.apps.map_panel import BACKGROUNDS, OVERLAYS, MapPanel, Viewport, background, cursor_marks
 from itcnb.apps.tasks import LatestOnly
 from itcnb.apps.uploads import LIMITS, Dropper, Inbox
 from itcnb.apps.workbench import Inputs, Run, Workbench, given_inputs
@@ -19,7 +19,7 @@ from itcnb.datasets.loading import FEATURED
 from itcnb.methods.registry import DEFAULT_METHOD
 from itcnb.views.style import Axes, setup
 
-_ONE_MAP, _TWO_MAPS = 470, 350
+_ONE_MAP, _TWO_MAPS = 470, 310
 _CODE_STYLE = (
     "textarea.bk-input[disabled] { color: #111; opacity: 1; font-family: monospace; cursor: text }"
 )
@@ -37,7 +37,10 @@ class Explorer(pn.viewable.Viewer):
             MethodControls(method, self.refresh),
             MethodControls("watershed", self.refresh, "Second method"),
         ]
-        self._maps = [MapPanel(partial(self.pick, side), name) for side, name in enumerate("ab")]
+        viewport = Viewport()
+        self._maps = [
+            MapPanel(viewport, partial(self.pick, side), name) for side, name in enumerate("ab")
+        ]
         self._inspector, self._picked_side = Inspector(self._move_section), 0
         self._make_widgets()
         self._layout = self._lay_out()
@@ -209,7 +212,6 @@ class Explorer(pn.viewable.Viewer):
                     self.overlays.value,
                     self._cursor(side),
                 )
-                panel.point_at(self._cursor(side))
                 self.controls[side].show_resolved(self.runs[side].result.method)
             else:
                 panel.clear()

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 import panel as pn
 
 from itcnb.apps.controls import on_release
 from itcnb.apps.workbench import Run
 from itcnb.methods.result import Result
-from itcnb.views.sections import DIRECTIONS, section
+from itcnb.views.maps import compose
+from itcnb.views.sections import DIRECTIONS, section_painter
+from itcnb.views.shading import repaint
 from itcnb.views.shapes import turntable
 
 _HINT = "Click a tree on the map\nfor its measures and a 3-D view."
@@ -66,6 +69,8 @@ class Inspector:
         self.tree_layout = pn.Column(self._solid, self._facts, margin=0)
         self.tree: int | None = None
         self._placed_for: Any = None
+        self._built_for: Any = None
+        self._paint = hv.streams.Pipe()
         for widget in (self.position, self.width, self.direction):
             on_release(widget, moved)
 
@@ -81,11 +86,18 @@ class Inspector:
             self._placed_for = place
 
     def show_section(self, run: Run | None, kind: str = "tree") -> None:
+        if run is None:
+            self._section.object = self._built_for = None
+            return
         direction, position, width = self.strip
         by = kind if kind not in ("canopy", "image") else "tree"
-        self._section.object = run and section(
-            run.result, position, by, width=width, direction=direction, size=700
-        )
+        paint, axes, _ = section_painter(run.result, position, by, width, direction, "height", 700)
+        if self._built_for == (run.plot.scene, direction, by):
+            self._paint.send(paint)
+            return
+        self._paint, self._built_for = hv.streams.Pipe(paint), (run.plot.scene, direction, by)
+        figure = hv.DynamicMap(repaint, streams=[self._paint, hv.streams.RangeXY()], cache_size=1)
+        self._section.object = compose([figure], axes, "The strip between the red lines")
 
     def show_tree(self, run: Run | None, tree: int | None) -> None:
         self.tree = tree

@@ -6,12 +6,14 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
+from bokeh.models import Range1d
 
 from itcnb.apps.workbench import Run
 from itcnb.methods.registry import method_name
+from itcnb.prepare.scene import Scene
 from itcnb.views import layers, marks
 from itcnb.views.maps import LEGEND
-from itcnb.views.shading import Painter
+from itcnb.views.shading import Painter, repaint
 from itcnb.views.style import RED, Axes
 
 BACKGROUNDS = {
@@ -47,79 +49,92 @@ def background(run: Run, kind: str, axes: Axes) -> Painter:
     return layers.points_layer(run.result, kind, axes)
 
 
-class MapPanel:
-    """A map whose layers are refilled in place, so that it keeps its zoom."""
+class Viewport:
+    """The part of the scan in view: one pair of Bokeh ranges for all maps, outliving each figure."""
 
-    def __init__(self, clicked: Callable[[float, float], Any], name: str) -> None:
-        self._clicked = clicked
-        self.caption = pn.pane.Str(
-            "",
-            css_classes=[f"headline-{name}"],
-            height=38,
-            styles={"font-weight": "bold"},
-            margin=(0, 10),
+    def __init__(self) -> None:
+        self._scene: Scene | None = None
+        self._ranges: dict[int, tuple[Range1d, Range1d]] = {}
+        self.window: dict[str, Any] = {}
+
+    def look_at(self, scene: Scene) -> None:
+        if scene is not self._scene:
+            self._scene, self._ranges, self.window = scene, {}, {}
+
+    def remember(self, **window: Any) -> None:
+        self.window = window
+
+    def attach(self, plot: Any, element: Any) -> None:
+        """A HoloViews hook. Ranges are kept by document, since a cell may be shown twice."""
+        figure = plot.state
+        x, y = self._ranges.setdefault(id(plot.document), (figure.x_range, figure.y_range))
+        if figure.x_range is not x:
+            figure.x_range, figure.y_range = x, y
+            for layer in plot.traverse():  # a layer reads the view from its own handles
+                layer.handles.update(x_range=x, y_range=y)
+
+
+class MapPanel:
+    """A map whose layers are refilled in place, which is far quicker than a new figure."""
+
+    def __init__(
+        self, viewport: Viewport, clicked: Callable[[float, float], Any], name: str
+    ) -> None:
+        self._viewport, self._clicked = viewport, clicked
+        looks = {"height": 38, "styles": {"font-weight": "bold"}, "margin": (0, 10)}
+        self.caption = pn.pane.Str("", css_classes=[f"headline-{name}"], **looks)
+        self.pane = pn.pane.HoloViews(
+            css_classes=[f"map-{name}"], linked_axes=False, backend="bokeh"
         )
-        self.pane = pn.pane.HoloViews(css_classes=[f"map-{name}"], backend="bokeh")
         self.layout = pn.Column(self.caption, self.pane, margin=0)
         self._built_for: Any = None
-        self._view = hv.streams.RangeXY()
-        self._paint = self._parts = self._cursor = hv.streams.Pipe()
+        self._paint = self._parts = hv.streams.Pipe()
+        self._marks: list[Any] = []
 
     def clear(self) -> None:
         self.caption.object, self.pane.object, self._built_for = "", None, None
-
-    def _marks(self, run: Run, shown: list[str], axes: Axes, kind: str) -> list[Any]:
-        frame, result = run.result.scene.frame, run.result
-        crowns = result.trees.geometry if "crowns" in shown else []
-        tops = marks.top_marks(result, axes)
-        parts = [
-            marks.outline_marks(crowns, frame, axes, "black" if kind == "tree" else "white", 0.7),
-            tops if "tops" in shown else tops.iloc[:0],
-        ]
-        return parts + (
-            marks.outcome_marks(run.evaluation, frame, axes) if "matches" in shown else []
-        )
 
     def show(
         self, run: Run, axes: Axes, kind: str, paint: Painter, shown: list[str], cursor: list[Any]
     ) -> None:
         """Draw a run. The figure is built anew only if its make-up has changed."""
-        self.caption.object = headline(run)
-        parts = self._marks(run, shown, axes, kind)
+        self.caption.object, self._marks = headline(run), overlay_marks(run, shown, axes, kind)
         make_up = run.plot.scene, axes, kind, "matches" in shown
         if make_up == self._built_for:
-            with pn.io.hold():
-                self._paint.send(paint)
-                self._parts.send(parts)
+            self._parts.update(data=self._marks + cursor)  # drawn with the next line's event
+            self._paint.send(paint)
             return
-        same_place = self._built_for is not None and self._built_for[0] is run.plot.scene
-        ranges = self._view.contents if same_place else {}
-        self._paint, self._parts, self._cursor = (
-            hv.streams.Pipe(data) for data in (paint, parts, cursor)
-        )
-        self._view = hv.streams.RangeXY(**ranges)
-        under = hv.DynamicMap(
-            lambda data, x_range, y_range: data(x_range, y_range),
-            streams=[self._paint, self._view],
+        self._viewport.look_at(run.plot.scene)
+        self._paint, self._parts = hv.streams.Pipe(paint), hv.streams.Pipe(self._marks + cursor)
+        view = hv.streams.RangeXY(**self._viewport.window)
+        view.add_subscriber(self._viewport.remember)
+        under = hv.DynamicMap(repaint, streams=[self._paint, view], cache_size=1)
+        over = hv.DynamicMap(
+            hv.Callable(lambda data: hv.Overlay(data), memoize=False),
+            streams=[self._parts],
             cache_size=1,
-        )
-        over, pointer = (
-            hv.DynamicMap(lambda data: hv.Overlay(data), streams=[pipe], cache_size=1)
-            for pipe in (self._parts, self._cursor)
         )
         self._tap = hv.streams.Tap(source=under)
         self._tap.add_subscriber(lambda x, y: self._clicked(x, y))
         options = axes.options("") | LEGEND | {"active_tools": ["pan", "wheel_zoom"]}
-        if ranges.get("x_range") and ranges.get("y_range"):
-            options |= {"xlim": ranges["x_range"], "ylim": ranges["y_range"]}
-        self.pane.object = (under * over * pointer).opts(
-            hv.opts.Overlay(**options, backend="bokeh")
-        )
+        options["hooks"].append(self._viewport.attach)
+        self.pane.object = (under * over).opts(hv.opts.Overlay(**options, backend="bokeh"))
         self._built_for = make_up
 
     def point_at(self, cursor: list[Any]) -> None:
         if self._built_for is not None:
-            self._cursor.send(cursor)
+            self._parts.send(self._marks + cursor)
+
+
+def overlay_marks(run: Run, shown: list[str], axes: Axes, kind: str) -> list[Any]:
+    """Those of `OVERLAYS` that are shown. Crowns and tops that are not stay as empty layers."""
+    frame, result = run.result.scene.frame, run.result
+    crowns, tops = result.trees.geometry if "crowns" in shown else [], marks.top_marks(result, axes)
+    parts = [
+        marks.outline_marks(crowns, frame, axes, "black" if kind == "tree" else "white", 0.7),
+        tops if "tops" in shown else tops.iloc[:0],
+    ]
+    return parts + (marks.outcome_marks(run.evaluation, frame, axes) if "matches" in shown else [])
 
 
 def cursor_marks(

@@ -18,6 +18,7 @@ _OUTCOMES = {
     "split": (ORANGE, "square"),
     "false": (RED, "diamond"),
 }
+_MOST_RINGED = 2000
 _QUIET: dict[str, Any] = {"default_tools": [], "backend": "bokeh"}
 
 
@@ -59,9 +60,10 @@ def dot_marks(
 def top_marks(result: Result, axes: Axes) -> hv.Points:
     """A dot on each tree's highest point."""
     tops = result.scene.points[result.top_points]
-    return dot_marks(tops.x, tops.y, axes, "black", 4).opts(
-        line_color="white", line_width=0.7, backend="bokeh"
-    )
+    # Thousands of ringed dots would hide the map, and slow every redraw.
+    size, ring = (4, "white") if len(tops) < _MOST_RINGED else (2, None)
+    dots = dot_marks(tops.x, tops.y, axes, "black", size)
+    return dots.opts(line_color=ring, line_width=0.7, backend="bokeh")
 
 
 def outcome_marks(evaluation: Evaluation | None, frame: Frame, axes: Axes) -> list[Any]:

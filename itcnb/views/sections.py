@@ -8,7 +8,7 @@ import numpy as np
 from itcnb.core.errors import ParameterError
 from itcnb.views.layers import point_colouring
 from itcnb.views.maps import compose, scene_or_result
-from itcnb.views.shading import point_painter, zoomable
+from itcnb.views.shading import Painter, point_painter, zoomable
 from itcnb.views.style import Axes
 
 DIRECTIONS = ("west-east", "south-north")
@@ -39,6 +39,22 @@ def section(
     zoom : bool
         Whether the points are drawn again at each zoom.
     """
+    paint, axes, usual_title = section_painter(
+        source, position, by, width, direction, vertical, size
+    )
+    return compose([zoomable(paint) if zoom else paint(None, None)], axes, title or usual_title)
+
+
+def section_painter(
+    source: Any,
+    position: float | None,
+    by: str | None,
+    width: float,
+    direction: str,
+    vertical: str,
+    size: int,
+) -> tuple[Painter, Axes, str]:
+    """The painter, the axes and the title of a `section`."""
     if direction not in DIRECTIONS or vertical not in ("height", "elevation"):
         raise ParameterError(
             f"A section runs {' or '.join(DIRECTIONS)}, and shows height or elevation."
@@ -62,5 +78,4 @@ def section(
     paint = point_painter(
         along[inside], up[inside], -aside[inside], values[inside], scale, radius, axes
     )
-    title = title or f"A strip {width:g} m wide, {position:.0f} m {beside}"
-    return compose([zoomable(paint) if zoom else paint(None, None)], axes, title)
+    return paint, axes, f"A strip {width:g} m wide, {position:.0f} m {beside}"

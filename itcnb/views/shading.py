@@ -143,3 +143,8 @@ def raster_painter(values: np.ndarray, grid: Grid, scale: Scale | None, axes: Ax
 def zoomable(paint: Painter) -> hv.DynamicMap:
     """A figure that is painted again when the view changes."""
     return hv.DynamicMap(paint, streams=[hv.streams.RangeXY()], cache_size=1)
+
+
+def repaint(data: Painter, x_range: Range, y_range: Range) -> Any:
+    """For a figure whose painter changes too: it comes through a pipe, beside the view."""
+    return data(x_range, y_range)

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import param
 import pytest
+from bokeh.models import GlyphRenderer, Scatter
 
 import itcnb
 from itcnb.apps import uploads
@@ -42,6 +43,14 @@ def test_a_slider_changes_the_result_and_reuses_the_canopy(explorer, monkeypatch
     release(explorer.controls[0].widgets["window"], 7.0)
     assert explorer.result.method.window == 7 and len(explorer.result.trees) < before
     assert explorer.controls[0].widgets["resolution"].value == explorer.result.method.resolution
+
+
+def test_the_marks_on_the_map_follow_the_result(stand):
+    explorer = itcnb.explore(stand, "watershed")
+    root = explorer.__panel__().get_root()
+    release(explorer.controls[0].widgets["window"], 7.0)
+    (tops,) = (r for r in root.select({"type": GlyphRenderer}) if isinstance(r.glyph, Scatter))
+    assert len(tops.data_source.data["map_x"]) == len(explorer.result.trees)
 
 
 def test_the_copied_python_gives_the_result_on_screen(tmp_path, cones, monkeypatch):
