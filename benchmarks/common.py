@@ -46,14 +46,14 @@ def side_by_side(jobs, repeats=5):
 
 
 def run_process(command, **options):
-    """Wall seconds and peak megabytes of a command with its children."""
+    """Wall seconds and peak megabytes of a command that runs as one process."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(
         list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
     )
     while process.poll() is None:
         with suppress(psutil.Error):
-            peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(True))))
+            peak = max(peak, process.memory_info().rss)
         time.sleep(0.025)
     if process.returncode:
         raise SystemExit(f"{command} ended with status {process.returncode}")

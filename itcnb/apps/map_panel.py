@@ -13,7 +13,7 @@ from itcnb.methods.registry import method_name
 from itcnb.prepare.scene import Scene
 from itcnb.views import layers, marks
 from itcnb.views.maps import LEGEND
-from itcnb.views.shading import Painter, repaint
+from itcnb.views.shading import Painter
 from itcnb.views.style import RED, Axes
 
 BACKGROUNDS = {
@@ -50,7 +50,7 @@ def background(run: Run, kind: str, axes: Axes) -> Painter:
 
 
 class Viewport:
-    """The part of the scan in view: one pair of Bokeh ranges for all maps, outliving each figure."""
+    """The part of the scan in view: one pair of ranges for all maps, outliving each figure."""
 
     def __init__(self) -> None:
         self._scene: Scene | None = None
@@ -88,7 +88,7 @@ class MapPanel:
         )
         self.layout = pn.Column(self.caption, self.pane, margin=0)
         self._built_for: Any = None
-        self._paint = self._parts = hv.streams.Pipe()
+        self._layers = hv.streams.Pipe()
         self._marks: list[Any] = []
 
     def clear(self) -> None:
@@ -101,29 +101,32 @@ class MapPanel:
         self.caption.object, self._marks = headline(run), overlay_marks(run, shown, axes, kind)
         make_up = run.plot.scene, axes, kind, "matches" in shown
         if make_up == self._built_for:
-            self._parts.update(data=self._marks + cursor)  # drawn with the next line's event
-            self._paint.send(paint)
+            self._layers.send((paint, self._marks + cursor))
             return
         self._viewport.look_at(run.plot.scene)
-        self._paint, self._parts = hv.streams.Pipe(paint), hv.streams.Pipe(self._marks + cursor)
+        self._layers = hv.streams.Pipe((paint, self._marks + cursor))
         view = hv.streams.RangeXY(**self._viewport.window)
         view.add_subscriber(self._viewport.remember)
-        under = hv.DynamicMap(repaint, streams=[self._paint, view], cache_size=1)
+        under = hv.DynamicMap(
+            lambda data, **window: data[0](**window), streams=[self._layers, view], cache_size=1
+        )
         over = hv.DynamicMap(
-            hv.Callable(lambda data: hv.Overlay(data), memoize=False),
-            streams=[self._parts],
+            lambda data: hv.Overlay(data[1]),
+            streams=[self._layers],
             cache_size=1,
         )
         self._tap = hv.streams.Tap(source=under)
         self._tap.add_subscriber(lambda x, y: self._clicked(x, y))
-        options = axes.options("") | LEGEND | {"active_tools": ["pan", "wheel_zoom"]}
+        options: dict[str, Any] = (
+            axes.options("") | LEGEND | {"active_tools": ["pan", "wheel_zoom"]}
+        )
         options["hooks"].append(self._viewport.attach)
         self.pane.object = (under * over).opts(hv.opts.Overlay(**options, backend="bokeh"))
         self._built_for = make_up
 
     def point_at(self, cursor: list[Any]) -> None:
         if self._built_for is not None:
-            self._parts.send(self._marks + cursor)
+            self._layers.send((self._layers.data[0], self._marks + cursor))
 
 
 def overlay_marks(run: Run, shown: list[str], axes: Axes, kind: str) -> list[Any]:

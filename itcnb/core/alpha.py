@@ -97,7 +97,8 @@ def alpha_shape(points: np.ndarray, alpha: float | None = None) -> AlphaShape | 
     if np.ptp(offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, 0]) < _THINNEST:
         return None
     try:
-        mesh = Delaunay(points)
+        # SciPy's options, less the checks of coplanar points (Qc) and outer planes (Q5).
+        mesh = Delaunay(points, qhull_options="Qbb Qz Q12 Q5")
     except QhullError:
         return None
     # Centres from Qhull's lifted planes, which stay right for the flat simplices of a lattice.

@@ -154,7 +154,8 @@ class Evaluation:
             return pd.cut(values, np.arange(0, 140, 10) if bins is None else bins, right=False)
 
         judged = not self.sample and (
-            column is None or (column in false and trees[column].notna().any())
+            column is None
+            or (column in false and false[column].notna().all() and trees[column].notna().any())
         )
         wrong = classes(false).value_counts() if judged else pd.Series(dtype=float)
         is_hit, random = trees.outcome == "matched", np.random.default_rng(0)

@@ -7,7 +7,7 @@ import numpy as np
 from itcnb.core.alpha import AlphaShape
 from itcnb.core.jit import compiled
 
-_VOXEL, _MOST_VOXELS = 0.15, 2**21
+_VOXEL, _MOST_VOXELS = 0.2, 2**21
 
 
 @compiled()

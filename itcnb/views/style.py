@@ -56,6 +56,7 @@ def setup() -> None:
 
 
 def _finish_tools(plot: Any, element: Any) -> None:
+    plot.state.lod_timeout = 100  # how long, in milliseconds, the wheel rests before a repaint
     toolbar = plot.state.toolbar
     toolbar.logo = None
     for tool in toolbar.tools:
