@@ -1,3 +1,4 @@
+import re
 import zipfile
 
 import numpy as np
@@ -17,7 +18,9 @@ def app(browser, tmp_path_factory, stand):
     itcnb.write_cloud(stand.cloud, folder / "stand.laz")
     with browsing.app_server(folder, folder / "stand.laz") as address:
         yield address
-    assert "Traceback" not in (folder / "app.log").read_text()
+    # A visitor who leaves while the page is being sent is a traceback too, but not from our code.
+    log = (folder / "app.log").read_text()
+    assert "Unexpected error" not in log and not re.search(r'File ".*itcnb.(apps|views)', log), log
 
 
 def upload(page, role, path):
