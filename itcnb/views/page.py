@@ -75,7 +75,10 @@ def report(result: Result, path: str | Path, reference: Any = None) -> Path:
         outcome = evaluate(result, reference)
         figures.append(maps.outcomes(result, outcome, size=420))
         scores = f"<h2>Against the reference</h2><pre>{escape(repr(outcome))}</pre>"
-    script, places = components([hv.render(figure, backend="bokeh") for figure in figures])
+    plots = [hv.render(figure, backend="bokeh") for figure in figures]
+    for plot in plots:
+        plot.sizing_mode = None  # sized by its frame; "fixed" makes Bokeh warn of a missing width
+    script, places = components(plots)
     title = escape(f"Trees in {scene.name}")
     crs = scene.frame.crs.name if scene.frame.crs else "none"
     notes = "".join(f"<li>{escape(note)}</li>" for note in (f"CRS: {crs}", *result.notes))
