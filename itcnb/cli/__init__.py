@@ -1,6 +1,7 @@
 """The ``itcnb`` command. Each subcommand imports what it needs only when it runs."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -40,6 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return REFUSED
     except MemoryError:
         print("itcnb: Memory ran out; work in smaller pieces with --tile-size.", file=sys.stderr)
+        return REFUSED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return REFUSED
     except KeyboardInterrupt:
         print("itcnb: Interrupted; nothing was left half-written.", file=sys.stderr)
