@@ -31,6 +31,11 @@ _WORKING = ("resolution", "min_height", "thinning")
 _PANEL_RANGE = (1.2, 4.0)
 
 
+def _log_standard_radii(traits: dict[str, np.ndarray]) -> np.ndarray:
+    """The log of each crown's radius, were its tree of the standard height."""
+    return traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
+
+
 def _agreements(names: list[str], best: np.ndarray) -> dict[str, np.ndarray]:
     with_each = {f"agrees_with_{name}": best[:, k] for k, name in enumerate(names)}
     return {"agreement": best.mean(axis=1)} | with_each
@@ -140,13 +145,12 @@ class Auto(PointMethod):
         traits, area = panel.traits, panel.crowns.sizes / self.working_density(scene)
         clarity = traits["agreement"] ** 2 * np.exp(-_CONTACT_COST * traits["contact"])
         weights = clarity * np.sqrt(area) * (traits["inside"] / 1.5) ** 2
-        radii = traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
 
         def typical(logs: np.ndarray, usual: float) -> float:
             # The usual value weighs as much as one small clear tree.
             return float(np.exp((weights @ logs + np.log(usual)) / (weights.sum() + 1)))
 
-        radius = typical(radii, _USUAL_RADIUS)
+        radius = typical(_log_standard_radii(traits), _USUAL_RADIUS)
         form = typical(traits["log_pointedness"], _USUAL_POINTEDNESS)
         return round(min(max(radius, 0.5), 15), 1), round(min(max(form, 0.1), 10), 1)
 
@@ -158,8 +162,7 @@ class Auto(PointMethod):
             crowns = Crowns.of([labels])
             best = crowns.best_overlaps(panel.crowns, *crowns.overlaps(panel.crowns))
             traits = self._traits(scene, crowns) | _agreements(panel.names, best)
-        relative_height = traits["log_height"] - np.log(_STANDARD_HEIGHT)
-        excess = traits["log_radius"] - np.log(self.crown_radius) - 0.5 * relative_height
+        excess = _log_standard_radii(traits) - np.log(self.crown_radius)
         return traits | {
             "excess_radius": excess,
             "odd_radius": excess**2,
