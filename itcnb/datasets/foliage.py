@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.datasets.forest import Tree
+from itcnb.datasets.presets import Foliage
 from itcnb.datasets.waves import Waves
 
 
@@ -51,11 +52,13 @@ _LEAST_CLUMPING = 0.05
 class Crown:
     """The foliage of one tree: a lobed cone or dome, clumpy, and densest near its surface."""
 
-    def __init__(self, tree: Tree, random: np.random.Generator) -> None:
+    def __init__(self, tree: Tree, foliage: Foliage, random: np.random.Generator) -> None:
         self._tree = tree
-        self._limbs = Waves(random, _LIMB_WAVELENGTH)
-        self._clumps = Waves(random, _CLUMP_WAVELENGTH, dimensions=3)
-        self._lobe_amplitudes = random.normal(scale=_LOBE_DEVIATION, size=_LOBE_COUNTS.shape)
+        self._foliage = foliage
+        self._limbs = Waves(random, foliage.grain * _LIMB_WAVELENGTH)
+        self._clumps = Waves(random, foliage.grain * _CLUMP_WAVELENGTH, dimensions=3)
+        lobe_deviation = _LOBE_DEVIATION * np.sqrt(foliage.roughness)
+        self._lobe_amplitudes = random.normal(scale=lobe_deviation, size=_LOBE_COUNTS.shape)
         self._lobe_phases = random.uniform(high=2 * np.pi, size=_LOBE_COUNTS.shape)
 
     def density(self, x: np.ndarray, y: np.ndarray, height: np.ndarray) -> np.ndarray:
@@ -96,8 +99,10 @@ class Crown:
         self, east: np.ndarray, north: np.ndarray, height: np.ndarray
     ) -> np.ndarray:
         """The relative radius of a cone with longer and shorter branches."""
-        branch_length = 1 + _BRANCH_VARIATION * self._clumps(east, north, height)
-        return _CONE.radius_at(self._relative_depth(height)) * branch_length
+        variation = self._foliage.roughness * _BRANCH_VARIATION
+        branch_length = 1 + variation * self._clumps(east, north, height)
+        smooth_radius = _CONE.radius_at(self._relative_depth(height)) ** self._foliage.taper
+        return smooth_radius * branch_length
 
     def _broadleaf_radius(
         self, east: np.ndarray, north: np.ndarray, height: np.ndarray, distance: np.ndarray
@@ -106,9 +111,15 @@ class Crown:
 
         Each main limb thus carries a top of its own, which is what makes a watershed split it.
         """
-        full_dip = np.maximum(_MEAN_DIP + _DIP_DEVIATION * self._limbs(east, north), 0)
+        between_limbs = self._limbs(east, north)
+        full_dip = np.maximum(_MEAN_DIP + _DIP_DEVIATION * between_limbs, 0)
+        full_dip *= self._foliage.roughness * self._foliage.grain
         dip = np.minimum(_DIP_GROWTH * distance, 1) * full_dip
-        return _DOME.radius_at(self._relative_depth(height) - dip / self._tree.depth)
+        depth = self._relative_depth(height) - dip / self._tree.depth
+        # In a crown that is rougher than a forest tree's, limbs also stand out sideways.
+        variation = _BRANCH_VARIATION * max(self._foliage.roughness - 1, 0) / 2
+        limb_length = 1 - variation * between_limbs
+        return _DOME.radius_at(depth) ** self._foliage.taper * limb_length
 
     def _lobes(self, angle: np.ndarray) -> np.ndarray:
         """The factor on the crown's radius in each direction."""

@@ -23,7 +23,9 @@ _CANDIDATES_PER_STEM = 6
 _SURVIVING_SHARE = 0.9
 # The square grid is stretched by this factor between the rows, and squeezed by it along them.
 _ROW_STRETCH = 1.15
-_PLANTING_ERROR = 0.3  # m, a standard deviation
+# Planters miss a spot by this standard deviation, or by this share of a closer spacing.
+_PLANTING_ERROR = 0.3  # m
+_PLANTING_ERROR_SHARE = 0.1
 
 # No tree stands where a random field, the openness, is above a limit. The field has a standard
 # deviation of 1, so these limits leave about 10 % and 1 % of the ground open.
@@ -35,7 +37,9 @@ _SOIL_WAVELENGTH = 50  # m
 # Chance blurs the borders of those groups. This is its standard deviation; the soil's is 1.
 _SPECIES_MIXING = 0.4
 
+# No tree is shorter than this, or in a low storey than this share of its mean height.
 _SHORTEST_TREE = 3.5  # m
+_SHORTEST_SHARE = 0.5
 # The standard deviation of the logarithm of the crown radius, among trees of one height.
 _RADIUS_VARIATION = 0.16
 # A crown's depth is the usual one for its height times a factor in this range.
@@ -45,9 +49,7 @@ _LEAN_DEVIATION = 0.03  # m sideways per m of height, which is 1.7°
 _VIGOUR_VARIATION = 0.12  # the standard deviation of its logarithm
 
 _CLOSEST_STEMS = 1.2  # m
-# Trees of equal height stand at least this share of the sum of their crown radii apart.
-_SPACING_SHARE = 0.5
-# For a shorter tree that distance shrinks with the ratio of the heights, raised to this power.
+# A shorter tree may stand nearer than an equal, by the ratio of the heights raised to this power.
 _OVERTOPPING_EXPONENT = 1.5
 
 
@@ -69,7 +71,14 @@ _BROADLEAF = Allometry(radius_intercept=1.1, radius_slope=0.135, crown_ratio=0.4
 
 # What has to be known of a tree in order to place it.
 _STEM_FIELDS = np.dtype(
-    [("x", float), ("y", float), ("height", float), ("radius", float), ("conifer", bool)],
+    [
+        ("x", float),
+        ("y", float),
+        ("height", float),
+        ("radius", float),
+        ("conifer", bool),
+        ("depth", float),
+    ],
     align=True,
 )
 
@@ -103,7 +112,8 @@ def _sites_in_rows(layer: Layer, span: float, random: np.random.Generator) -> np
     along_row = spacing / _ROW_STRETCH
     x, y = np.mgrid[0:span:between_rows, 0:span:along_row]
     spots = np.column_stack([x.ravel(), y.ravel()])
-    errors = random.normal(scale=_PLANTING_ERROR, size=spots.shape)
+    error_size = min(_PLANTING_ERROR, _PLANTING_ERROR_SHARE * spacing)
+    errors = random.normal(scale=error_size, size=spots.shape)
     return random.permutation(spots + errors)
 
 
@@ -114,7 +124,7 @@ def _candidates(
     count = len(sites)
     x, y = sites.T
     height = random.normal(layer.mean_height, layer.height_deviation, count)
-    height = np.maximum(height, _SHORTEST_TREE)
+    height = np.maximum(height, min(_SHORTEST_TREE, _SHORTEST_SHARE * layer.mean_height))
 
     # The poorest sites go to conifers. Ranking the sites gives conifers exactly their share.
     fertility = soil(x, y) + random.normal(scale=_SPECIES_MIXING, size=count)
@@ -122,7 +132,9 @@ def _candidates(
     is_conifer = fertility_rank < layer.conifer_share * count
 
     usual_radius = np.where(is_conifer, _CONIFER.radius(height), _BROADLEAF.radius(height))
-    radius = usual_radius * random.lognormal(sigma=_RADIUS_VARIATION, size=count)
+    radius = layer.crown_width * usual_radius
+    radius *= random.lognormal(sigma=_RADIUS_VARIATION, size=count)
+    crown_ratio = np.where(is_conifer, _CONIFER.crown_ratio, _BROADLEAF.crown_ratio)
 
     candidates = np.zeros(count, _STEM_FIELDS)
     candidates["x"] = x
@@ -130,29 +142,32 @@ def _candidates(
     candidates["height"] = height
     candidates["radius"] = radius
     candidates["conifer"] = is_conifer
+    candidates["depth"] = layer.crown_depth * height * crown_ratio
     return candidates
 
 
-def _has_room(candidate: np.void, standing: np.ndarray) -> bool:
+def _has_room(candidate: np.void, standing: np.ndarray, spacing_share: float) -> bool:
     """Whether a candidate is far enough from every standing tree.
 
     Crowns of like height may interlock, and a short tree may stand well under a tall one.
     """
     distance = np.hypot(standing["x"] - candidate["x"], standing["y"] - candidate["y"])
-    spacing_of_equals = _SPACING_SHARE * (standing["radius"] + candidate["radius"])
+    spacing_of_equals = spacing_share * (standing["radius"] + candidate["radius"])
     height_ratio = np.minimum(candidate["height"] / standing["height"], 1)
     spacing = spacing_of_equals * height_ratio**_OVERTOPPING_EXPONENT
     return bool((distance > np.maximum(spacing, _CLOSEST_STEMS)).all())
 
 
-def _add_where_room(standing: np.ndarray, candidates: np.ndarray, wanted: int) -> np.ndarray:
+def _add_where_room(
+    standing: np.ndarray, candidates: np.ndarray, wanted: int, spacing_share: float
+) -> np.ndarray:
     """The standing trees, followed by the first `wanted` candidates that find room."""
     stems = np.concatenate([standing, np.zeros(wanted, _STEM_FIELDS)])
     count = len(standing)
     for candidate in candidates:
         if count == len(stems):
             break
-        if _has_room(candidate, stems[:count]):
+        if _has_room(candidate, stems[:count], spacing_share):
             stems[count] = candidate
             count += 1
     return stems[:count]
@@ -162,8 +177,8 @@ def _with_crown_traits(stems: np.ndarray, random: np.random.Generator) -> pd.Dat
     """The stems as a table, with the fields of `Tree` that play no part in placing them."""
     trees = pd.DataFrame(stems)
     count = len(trees)
-    crown_ratio = np.where(trees.conifer, _CONIFER.crown_ratio, _BROADLEAF.crown_ratio)
-    trees["depth"] = trees.height * crown_ratio * random.uniform(*_DEPTH_FACTORS, size=count)
+    depth = trees.depth * random.uniform(*_DEPTH_FACTORS, size=count)
+    trees["depth"] = np.minimum(depth, trees.height)
     trees["stretch"] = random.uniform(low=1, high=_GREATEST_STRETCH, size=count)
     trees["orientation"] = random.uniform(low=0, high=180, size=count)
     trees["lean_x"] = random.normal(scale=_LEAN_DEVIATION, size=count)
@@ -193,5 +208,5 @@ def plant(preset: Preset, size: float, random: np.random.Generator) -> pd.DataFr
             # The rows have already spaced these trees.
             stems = np.concatenate([stems, candidates[:wanted]])
         else:
-            stems = _add_where_room(stems, candidates, wanted)
+            stems = _add_where_room(stems, candidates, wanted, preset.spacing)
     return _with_crown_traits(stems, random)

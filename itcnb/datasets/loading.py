@@ -55,7 +55,7 @@ def catalogue() -> pd.DataFrame:
     Examples
     --------
     >>> plots = catalogue()
-    >>> plots[plots.site == "simulated"].index.tolist()
+    >>> plots[plots.site == "simulated"].index[:4].tolist()
     ['plantation', 'layered', 'broadleaf', 'mixed']
     >>> plots.loc["LPine1", "credit"]
     'Xi, Hopkinson and Chasmer 2024'

@@ -92,7 +92,23 @@ SITES = {
     "sjer": _neon_site("Open savanna of oaks and pines in California", epsg_code=32611),
     "harv": _neon_site("Oak, maple, pine and hemlock in Massachusetts", epsg_code=32618),
     "abby": _neon_site("Managed Douglas fir in Washington State", epsg_code=32610),
+    "blan": _neon_site("Broadleaf woods among old fields in Virginia", epsg_code=32617),
+    "dsny": _neon_site("Open pine flatwoods in Florida", epsg_code=32617),
+    "leno": _neon_site("Tall bottomland broadleaves in Alabama", epsg_code=32616),
+    "onaq": _neon_site("Low juniper woodland in Utah", epsg_code=32612),
+    "scbi": _neon_site("Tall tulip poplar and oak in Virginia", epsg_code=32617),
+    "tall": _neon_site("Longleaf pine with broadleaves in Alabama", epsg_code=32616),
+    "unde": _neon_site("Maple, aspen and fir in northern Michigan", epsg_code=32616),
+    # The benchmark has plots at three of the sites above too, with boxes of its own.
+    "neon_teak": _neon_site("Mixed conifers in California", epsg_code=32611),
+    "neon_mlbs": _neon_site("Closed oak and maple in Virginia", epsg_code=32617),
+    "neon_osbs": _neon_site("Open pine and oak in Florida", epsg_code=32617),
 }
+#: Starts the names of those three sites and of their plots, some of which would else be taken.
+NEON_PREFIX = "neon_"
+#: The sites that the NeonTreeEvaluation benchmark does not have, or has with other boxes.
+CORE_SITES = ("chablais", "artemis", "teak", "mlbs", "osbs")
+NEON_SITES = tuple(site for site in SITES if site not in CORE_SITES)
 
 
 class RealPlot(NamedTuple):
@@ -104,10 +120,23 @@ class RealPlot(NamedTuple):
 
 def _site_of(path: PurePosixPath) -> str:
     """The site of a file in the registry, which is usually its folder."""
-    if path.parent.name in ("idtrees", "neon"):
-        # These folders hold several sites, and their scans have names such as MLBS_1.las.
-        return path.stem.split("_")[0].lower()
-    return path.parent.name
+    folder = path.parent.name
+    if folder not in ("idtrees", "neon"):
+        return folder
+    # These folders hold several sites, with scans such as MLBS_1.las and 2018_SJER_3_....laz.
+    code = next(word for word in path.stem.split("_") if word.isalpha()).lower()
+    if folder == "neon" and code in CORE_SITES:
+        return NEON_PREFIX + code
+    return code
+
+
+def _name_of(path: PurePosixPath, site: str) -> str:
+    # Chablais has a single plot, which goes by the name of the site.
+    if site == "chablais":
+        return site
+    if site.startswith(NEON_PREFIX):
+        return NEON_PREFIX + path.stem
+    return path.stem
 
 
 def real_plots() -> dict[str, RealPlot]:
@@ -118,9 +147,7 @@ def real_plots() -> dict[str, RealPlot]:
     for site in SITES:
         for path in scans:
             if _site_of(path) == site:
-                # Chablais has a single plot, which goes by the name of the site.
-                name = site if site == "chablais" else path.stem
-                plots[name] = RealPlot(site, str(path))
+                plots[_name_of(path, site)] = RealPlot(site, str(path))
     return plots
 
 
@@ -159,7 +186,8 @@ def _with_neon_boxes(plot: Plot) -> Plot:
     west = math.floor(round(cloud.x.min() / _NEON_PIXEL, ndigits=6)) * _NEON_PIXEL
     north = math.ceil(round(cloud.y.max() / _NEON_PIXEL, ndigits=6)) * _NEON_PIXEL
     pixel_to_map = Affine.translation(west, north) @ Affine.scale(_NEON_PIXEL, -_NEON_PIXEL)
-    boxes = read_voc_placed(fetch(f"neon/{plot.name}.xml"), pixel_to_map, cloud.crs)
+    boxes_path = fetch(f"neon/{plot.name.removeprefix(NEON_PREFIX)}.xml")
+    boxes = read_voc_placed(boxes_path, pixel_to_map, cloud.crs)
     reference = read_reference(boxes[["geometry"]])
     return replace(plot, reference=replace(reference, name="crown boxes"))
 

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from itcnb.datasets.foliage import Crown
 from itcnb.datasets.forest import Tree
+from itcnb.datasets.presets import Foliage, Preset
 from itcnb.datasets.terrain import Terrain
 from itcnb.datasets.waves import Waves
 
@@ -34,8 +35,9 @@ _FLIGHT_LINES = (FlightLine(tilt=0.12, skew=0.07), FlightLine(tilt=-0.09, skew=-
 _LINE_STRETCH = 1.25
 # Pulses stray from that grid by this share of their spacing, as a standard deviation.
 _JITTER = 0.15
-# A tilted pulse that lands up to this many metres east or west of the plot may hit a crown in it.
-_SIDE_OVERSCAN = 6
+# A tilted pulse that lands beside the plot may hit a crown in it, so the scan runs at least this
+# many metres further east and west.
+_LEAST_OVERSCAN = 6
 # Skewed scan lines need to start beyond the plot, by this share of its side, to cover its corners.
 _END_OVERSCAN = 0.15
 
@@ -50,7 +52,6 @@ _HITS_PER_METRE = 2.2
 
 # Shrubs grow in patches, and a pulse meets one anywhere between its top and the ground.
 _SHRUB_WAVELENGTH = 7  # m
-_SHRUB_HEIGHT = 0.8  # m, where the field of patches is one standard deviation above its mean
 _LOWEST_SHRUB_HIT = 0.3  # m
 
 
@@ -78,10 +79,14 @@ class _Hits(NamedTuple):
 
 
 def _scan_pattern(
-    flight_line: FlightLine, size: float, spacing: float, random: np.random.Generator
+    flight_line: FlightLine,
+    size: float,
+    overscan: float,
+    spacing: float,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """Rows of x, y and tilt for the pulses of one flight line."""
-    along_line = slice(-_SIDE_OVERSCAN, size + _SIDE_OVERSCAN, spacing / _LINE_STRETCH)
+    along_line = slice(-overscan, size + overscan, spacing / _LINE_STRETCH)
     across_lines = slice(-_END_OVERSCAN * size, (1 + _END_OVERSCAN) * size, spacing * _LINE_STRETCH)
     grid_x, grid_y = np.mgrid[along_line, across_lines].reshape(2, -1)
     count = len(grid_x)
@@ -94,11 +99,13 @@ def _scan_pattern(
 
 
 def emit_pulses(
-    terrain: Terrain, size: float, pulse_density: float, random: np.random.Generator
+    terrain: Terrain, size: float, tallest: float, pulse_density: float, random: np.random.Generator
 ) -> Pulses:
     """Cover a plot of `size` metres with `pulse_density` pulses per m², from all flight lines."""
     spacing = np.sqrt(len(_FLIGHT_LINES) / pulse_density)
-    patterns = [_scan_pattern(line, size, spacing, random) for line in _FLIGHT_LINES]
+    steepest_tilt = max(abs(line.tilt) for line in _FLIGHT_LINES)
+    overscan = max(_LEAST_OVERSCAN, steepest_tilt * tallest)
+    patterns = [_scan_pattern(line, size, overscan, spacing, random) for line in _FLIGHT_LINES]
     x, y, tilt = np.vstack(patterns).T
     return Pulses(x=x, y=y, ground_z=terrain.elevation(x, y), tilt=tilt)
 
@@ -121,6 +128,7 @@ def _pulses_near(tree: Tree, pulses: Pulses, pulse_index: KDTree) -> np.ndarray:
 def _crown_hits(
     tree: Tree,
     tree_id: int,
+    foliage: Foliage,
     near: np.ndarray,
     pulses: Pulses,
     terrain: Terrain,
@@ -132,7 +140,9 @@ def _crown_hits(
     keep each with a probability equal to the real density there. This is known as thinning a
     Poisson process.
     """
-    trials_per_pulse = random.poisson(_HITS_PER_METRE * tree.depth, size=len(near))
+    trials_per_pulse = random.poisson(
+        foliage.density * _HITS_PER_METRE * tree.depth, size=len(near)
+    )
     pulse = np.repeat(near, trials_per_pulse)
     count = len(pulse)
 
@@ -142,16 +152,16 @@ def _crown_hits(
     y = pulses.y[pulse]
 
     chance = random.random(count)
-    crown = Crown(tree, random)
+    crown = Crown(tree, foliage, random)
     is_hit = chance < crown.density(x, y, height)
     tree_ids = np.full(is_hit.sum(), tree_id)
     return _Hits(pulse[is_hit], x[is_hit], y[is_hit], z[is_hit], tree_ids)
 
 
-def _shrub_hits(pulses: Pulses, random: np.random.Generator) -> _Hits:
+def _shrub_hits(pulses: Pulses, shrub_height: float, random: np.random.Generator) -> _Hits:
     """One hit for each pulse that lands in a patch of shrubs."""
     patches = Waves(random, _SHRUB_WAVELENGTH)
-    shrub_top = _SHRUB_HEIGHT * patches(pulses.x, pulses.y)
+    shrub_top = shrub_height * patches(pulses.x, pulses.y)
     height = shrub_top * random.random(len(pulses))
     pulse = np.flatnonzero(height > _LOWEST_SHRUB_HIT)
     z = pulses.ground_z[pulse] + height[pulse]
@@ -172,7 +182,11 @@ def _as_table(parts: list[_Hits]) -> pd.DataFrame:
 
 
 def trace_pulses(
-    pulses: Pulses, trees: pd.DataFrame, terrain: Terrain, random: np.random.Generator
+    pulses: Pulses,
+    trees: pd.DataFrame,
+    preset: Preset,
+    terrain: Terrain,
+    random: np.random.Generator,
 ) -> pd.DataFrame:
     """All that each pulse would meet if nothing stopped it, pulse by pulse and from the top down.
 
@@ -183,8 +197,8 @@ def trace_pulses(
     for tree_id, row in enumerate(trees.itertuples(index=False), start=1):
         tree = Tree(**row._asdict())
         near = _pulses_near(tree, pulses, pulse_index)
-        parts.append(_crown_hits(tree, tree_id, near, pulses, terrain, random))
-    parts.append(_shrub_hits(pulses, random))
+        parts.append(_crown_hits(tree, tree_id, preset.foliage, near, pulses, terrain, random))
+    parts.append(_shrub_hits(pulses, preset.shrub_height, random))
     parts.append(_ground_hits(pulses))
 
     hits = _as_table(parts)

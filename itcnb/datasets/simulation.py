@@ -9,6 +9,8 @@ All steps draw from one random generator. Adding, removing or reordering a draw 
 everything after it, and so every stand that the course and the benchmarks rely on.
 """
 
+from typing import NamedTuple
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -21,7 +23,7 @@ from itcnb.core.grid import Frame, Grid
 from itcnb.datasets import camera, scanner, truth
 from itcnb.datasets.forest import plant
 from itcnb.datasets.plot import Stand
-from itcnb.datasets.presets import PRESETS
+from itcnb.datasets.presets import PRESETS, Preset
 from itcnb.datasets.returns import record_returns
 from itcnb.datasets.terrain import Terrain
 from itcnb.io.images import Image
@@ -52,6 +54,31 @@ def _check_request(preset: str, size: float, density: float) -> None:
         raise ParameterError(
             "A stand is 10 to 500 m wide, with from 0.1 points/m² to 5 million points in all."
         )
+
+
+class ScannedStand(NamedTuple):
+    """A stand in local metres: all that the pulses could meet, and what was recorded of it."""
+
+    terrain: Terrain
+    trees: pd.DataFrame
+    hits: pd.DataFrame
+    returns: pd.DataFrame
+
+
+def grow_and_scan(
+    preset: Preset, size: float, density: float, random: np.random.Generator
+) -> ScannedStand:
+    """Plant a stand of any kind on a plot of `size` metres, and scan it at `density` points/m²."""
+    terrain = Terrain(preset.slope, random)
+    trees = plant(preset, size, random)
+
+    tallest = trees.height.to_numpy().max(initial=0)
+    pulses = scanner.emit_pulses(terrain, size, tallest, density / _RETURNS_PER_PULSE, random)
+    hits = scanner.trace_pulses(pulses, trees, preset, terrain, random)
+    returns = record_returns(hits, len(pulses), trees, random)
+    # The scan runs over the plot's east and west edges.
+    returns = returns[(returns.x >= 0) & (returns.x < size)]
+    return ScannedStand(terrain, trees, hits, returns)
 
 
 def _as_cloud(returns: pd.DataFrame, frame: Frame, note: str, random: np.random.Generator) -> Cloud:
@@ -98,9 +125,12 @@ def simulate(
 
     Parameters
     ----------
-    preset : {"mixed", "layered", "broadleaf", "plantation"}
-        The kind of stand: groups of conifers and broadleaves; conifers in three storeys on a
-        steep slope; a closed broadleaf canopy over saplings; or even-aged conifers in rows.
+    preset : str
+        The kind of stand. Mature forests are "mixed" (groups of conifers and broadleaves),
+        "layered" (conifers in three storeys on a steep slope), "broadleaf" (a closed canopy over
+        saplings) and "plantation" (even-aged conifers in rows). For trees of other sizes there are
+        "seedlings" and "young", which need 50 points/m² or more, "orchard", "savanna" and
+        "giants"; "leaf_off" is a broadleaf stand in winter.
     size : float
         The side of the square plot, from 10 to 500 metres.
     density : float
@@ -146,14 +176,7 @@ def simulate(
     random = np.random.default_rng([seed, list(PRESETS).index(preset)])
     frame = Frame(_SOUTH_WEST_CORNER, pyproj.CRS.from_epsg(_EPSG_CODE))
 
-    terrain = Terrain(recipe.slope, random)
-    trees = plant(recipe, size, random)
-
-    pulses = scanner.emit_pulses(terrain, size, density / _RETURNS_PER_PULSE, random)
-    hits = scanner.trace_pulses(pulses, trees, terrain, random)
-    returns = record_returns(hits, len(pulses), trees, random)
-    # The scan runs over the plot's east and west edges.
-    returns = returns[(returns.x >= 0) & (returns.x < size)]
+    _, trees, hits, returns = grow_and_scan(recipe, size, density, random)
     cloud = _as_cloud(returns, frame, f"Simulated data: the {preset} stand, seed {seed}.", random)
 
     view = camera.view_from_above(hits, size)

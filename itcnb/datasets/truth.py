@@ -7,7 +7,8 @@ import shapely
 
 from itcnb.core.grid import Frame, Grid
 
-# A crown is outlined only if this much of it can be seen from above.
+# A crown is outlined only if this much of it can be seen from above. In a stand of small
+# trees, half of the usual crown will do.
 _LEAST_VISIBLE_AREA = 3.0  # m²
 _LEAST_VISIBLE_SHARE = 0.25
 
@@ -32,7 +33,7 @@ def _is_visible(stems: gpd.GeoDataFrame, top_tree: np.ndarray, grid: Grid) -> pd
     pixels_by_id = np.bincount(top_tree.ravel(), minlength=len(stems) + 1)
     visible_area = pixels_by_id[1:] * grid.resolution**2
     ellipse_area = np.pi / 4 * stems.longest_spread * stems.cross_spread
-    is_large = visible_area >= _LEAST_VISIBLE_AREA
+    is_large = visible_area >= min(_LEAST_VISIBLE_AREA, ellipse_area.median() / 2)
     return is_large & (visible_area >= _LEAST_VISIBLE_SHARE * ellipse_area)
 
 

@@ -36,17 +36,38 @@ def test_the_chablais_stems_are_those_of_the_inventory(data_dir):
     assert np.allclose(loaded.get_coordinates(), sheet.get_coordinates(), atol=1e-3, rtol=0)
 
 
-@pytest.mark.parametrize("name", ["NIWO_001", "SJER_045", "HARV_041", "ABBY_076"])
-def test_the_neon_boxes_lie_where_the_published_table_has_them(data_dir, name):
-    table = pd.read_csv(data_dir / "neon/boxes.csv")
-    expected = table.loc[table["plot"] == name, ["xmin", "ymin", "xmax", "ymax"]]
-    plot = datasets.load(name)
-    assert plot.reference.kind == "boxes"
-    assert np.allclose(plot.reference.table.bounds, expected, atol=1e-3, rtol=0)
-    longitude, latitude = plot.reference.table.to_crs(4326).total_bounds[:2]
-    sites = {"NIWO": (-105.6, 40.0), "SJER": (-119.7, 37.1), "HARV": (-72.2, 42.5)}
-    sites["ABBY"] = (-122.3, 45.8)
-    assert (longitude, latitude) == pytest.approx(sites[name[:4]], abs=0.2)
+# Longitude and latitude, which show whether a site was given the right UTM zone.
+NEON_PLACES = {
+    "ABBY": (-122.3, 45.8),
+    "BLAN": (-78.0, 39.1),
+    "DSNY": (-81.4, 28.1),
+    "HARV": (-72.2, 42.5),
+    "LENO": (-88.2, 31.8),
+    "MLBS": (-80.5, 37.4),
+    "NIWO": (-105.6, 40.0),
+    "ONAQ": (-112.5, 40.2),
+    "OSBS": (-82.0, 29.7),
+    "SCBI": (-78.1, 38.9),
+    "SJER": (-119.7, 37.1),
+    "TALL": (-87.4, 32.9),
+    "TEAK": (-119.0, 37.0),
+    "UNDE": (-89.5, 46.2),
+}
+
+
+@pytest.mark.parametrize("site", NEON_PLACES)
+def test_the_neon_boxes_lie_where_the_published_table_has_them(data_dir, site):
+    table = pd.read_csv(data_dir / "neon/boxes.csv").query("site == @site")
+    prefix = "neon_" if site in ("MLBS", "OSBS", "TEAK") else ""
+    catalogue = datasets.catalogue()
+    assert (catalogue.site == prefix + site.lower()).sum() == table["plot"].nunique()
+    for name, boxes in table.groupby("plot"):
+        reference = datasets.load(prefix + name).reference
+        expected = boxes[["xmin", "ymin", "xmax", "ymax"]]
+        assert reference.kind == "boxes"
+        assert np.allclose(reference.table.bounds, expected, atol=1e-3, rtol=0), name
+        place = reference.table.to_crs(4326).total_bounds[:2]
+        assert place == pytest.approx(NEON_PLACES[site], abs=0.2)
 
 
 def test_real_plots_come_with_their_images(data_dir):

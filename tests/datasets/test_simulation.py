@@ -26,6 +26,33 @@ def test_the_density_changes_the_scan_but_not_the_trees():
     assert len(dense.cloud) / len(sparse.cloud) == pytest.approx(10, rel=0.15)
 
 
+@pytest.mark.parametrize(
+    ("preset", "size", "height", "width"),
+    [
+        ("seedlings", 10, (1, 1.6), (0.6, 1.2)),
+        ("young", 15, (3.5, 4.5), (1.4, 2.2)),
+        ("orchard", 25, (4, 5), (3, 5)),
+        ("savanna", 70, (8, 14), (10, 16)),
+        ("giants", 60, (25, 85), (7, 16)),
+    ],
+)
+def test_trees_of_every_size(preset, size, height, width):
+    stand = datasets.simulate(preset, size, density=3)
+    stems = stand.stems.table
+    assert height[0] < stems.height.median() < height[1]
+    assert width[0] < np.sqrt(stems.longest_spread * stems.cross_spread).median() < width[1]
+    assert (stems.crown_base >= 0).all()
+
+
+def test_bare_crowns_let_most_pulses_through():
+    def first_returns_on_the_ground(preset):
+        cloud = datasets.simulate(preset, size=30, density=5).cloud
+        return np.mean(cloud.classification[cloud.return_number == 1] == 2)
+
+    assert first_returns_on_the_ground("leaf_off") > 0.5
+    assert first_returns_on_the_ground("broadleaf") < 0.3
+
+
 def test_a_random_field_has_unit_variance():
     random = np.random.default_rng(0)
     field = Waves(random, wavelength=5)
