@@ -188,7 +188,8 @@ def _with_neon_boxes(plot: Plot) -> Plot:
     pixel_to_map = Affine.translation(west, north) @ Affine.scale(_NEON_PIXEL, -_NEON_PIXEL)
     boxes_path = fetch(f"neon/{plot.name.removeprefix(NEON_PREFIX)}.xml")
     boxes = read_voc_placed(boxes_path, pixel_to_map, cloud.crs)
-    reference = read_reference(boxes[["geometry"]])
+    # One plot lists a box twice.
+    reference = read_reference(boxes.loc[~boxes.bounds.duplicated(), ["geometry"]])
     return replace(plot, reference=replace(reference, name="crown boxes"))
 
 
