@@ -20,6 +20,7 @@ dependencies:
   - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
+  - onnxruntime>=1.20
   - openpyxl>=3.1
   - pandas>=2.2
   - panel>=1.9

@@ -5,7 +5,11 @@ import pandas as pd
 import itcnb
 from benchmarks.common import real_plots
 from itcnb.datasets.presets import PRESETS
-from itcnb.methods.registry import METHODS
+from itcnb.datasets.real import NEON_SITES
+from itcnb.methods.registry import METHODS, as_method
+
+# Metres. The default would hide the seedlings from every method.
+SEEDLING_MIN_HEIGHT = 0.3
 
 
 def f1_table(plots, methods, **options):
@@ -18,11 +22,11 @@ def main():
     methods = {name: name for name in METHODS} | {"mcg's initial watershed": itcnb.MCG(criteria=[])}
     tables = f1_table(plots, methods), f1_table(plots, {"mcg with RGB": "mcg"}, image=True)
     print(pd.concat(tables).round(3).to_string())
-    print(
-        f1_table([itcnb.datasets.simulate(name) for name in PRESETS], list(METHODS))
-        .round(2)
-        .to_string()
-    )
+    print(f1_table(real_plots(*NEON_SITES), list(METHODS)).round(3).to_string())
+    stands = [itcnb.datasets.load(name) for name in PRESETS if name != "seedlings"]
+    print(f1_table(stands, list(METHODS)).round(2).to_string())
+    low = {name: as_method(name, min_height=SEEDLING_MIN_HEIGHT) for name in METHODS}
+    print(f1_table([itcnb.datasets.load("seedlings")], low).round(2).to_string())
 
     chablais = plots[0]
     fit = itcnb.fit_allometry(chablais.reference, itcnb.segment(chablais.scene, "watershed"))

@@ -15,8 +15,8 @@ import psutil
 
 import itcnb
 from itcnb.datasets.downloads import fetch
+from itcnb.datasets.real import CORE_SITES
 
-BENCHMARK_SITES = ("chablais", "artemis", "teak", "mlbs", "osbs")
 # Often enough to catch the peak, and seldom enough not to slow the process that is measured.
 _SECONDS_BETWEEN_LOOKS = 0.025
 _BYTES_PER_MEGABYTE = 1e6
@@ -30,9 +30,9 @@ class Cost(NamedTuple):
 
 
 def real_plots(*sites: str) -> list[itcnb.datasets.Plot]:
-    """The real plots of some sites; by default, of the five that the accuracy is measured on."""
+    """The real plots of some sites; by default, of the five of the core set."""
     catalogue = itcnb.datasets.catalogue()
-    real = catalogue[catalogue.site.isin(sites or BENCHMARK_SITES)]
+    real = catalogue[catalogue.site.isin(sites or CORE_SITES)]
     return [itcnb.datasets.load(name) for name in real.index]
 
 

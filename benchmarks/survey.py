@@ -23,8 +23,8 @@ SYLVA_JOB = (
     "als.find_trees(als.catalog(sys.argv[1]), out=sys.argv[2], method='watershed', "
     "window=3.0, smooth=1)"
 )
-TIMED_METHODS = ("watershed", "ams3d", "auto")
-SEAM_METHODS = ("watershed", "ams3d")
+TIMED_METHODS = ("watershed", "ams3d", "net", "auto")
+SEAM_METHODS = TIMED_METHODS
 REPEATS = 3
 COPIES = 10
 # Metres eastwards from one copy of the survey to the next, which is about its width.

@@ -33,6 +33,7 @@ from .methods.canopy.watershed import Watershed as Watershed
 from .methods.graph.mcg import MCG as MCG
 from .methods.graph.tree_types import classify_tree_types as classify_tree_types
 from .methods.learned.auto import Auto as Auto
+from .methods.learned.net import Net as Net
 from .methods.points.ams3d import AMS3D as AMS3D
 from .methods.points.li import Li as Li
 from .methods.points.meanshift import MeanShift as MeanShift

@@ -11,6 +11,8 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 # No test, and no kernel or server that a test starts, may download a real plot.
 os.environ["ITCNB_OFFLINE"] = "1"
+# Nor may ONNX Runtime report to its maker, whoever imports it first.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 
 @pytest.fixture(scope="session")

@@ -28,7 +28,7 @@ RETURNED_CLASSES = (
     "TreeTypes",
 )
 # The manual promises only the settings of Auto: how it reaches its trees may change.
-INNER_WORKINGS = {"Auto": {"confidence", "describe", "describe_trees", "explain", "judge", "panel"}}
+INNER_WORKINGS = {"Auto": {"describe", "describe_trees", "judge", "panel"}}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 

@@ -94,8 +94,10 @@ def _as_plot(source: Any) -> Plot:
         return _with_scene(plot, source)
     if isinstance(source, str):
         name = _catalogue_name(source)
+        if name in PRESETS:
+            return simulate(name, PRESETS[name].size, PRESETS[name].density)
         if name is not None:
-            return simulate(name) if name in PRESETS else load_real(name)
+            return load_real(name)
         # A bare word, with no folder and no ending, is more likely a misspelt plot than a file.
         if source.isidentifier() and not Path(source).exists():
             raise InputError(

@@ -39,6 +39,9 @@ class Preset:
     shrub_height: float = 0.8
     # Trees of equal height stand at least this share of the sum of their crown radii apart.
     spacing: float = 0.5
+    # The side in metres and the points per square metre that suit such trees, for `load`.
+    size: float = 70.0
+    density: float = 12.0
 
 
 # A preset's position here is part of its random seed, so a new one goes at the end.
@@ -92,6 +95,8 @@ PRESETS = {
         in_rows=True,
         foliage=Foliage(density=5, grain=0.2),
         shrub_height=0,
+        size=25,
+        density=150,
     ),
     "young": Preset(
         description="a young plantation of 4 m conifers, 2 m apart",
@@ -109,6 +114,8 @@ PRESETS = {
         in_rows=True,
         foliage=Foliage(density=2.5, grain=0.4),
         shrub_height=0.3,
+        size=30,
+        density=60,
     ),
     "orchard": Preset(
         description="low, round fruit trees in rows",
@@ -126,6 +133,8 @@ PRESETS = {
         in_rows=True,
         foliage=Foliage(density=1.5, grain=0.4),
         shrub_height=0,
+        size=50,
+        density=30,
     ),
     "savanna": Preset(
         description="scattered oaks, wider than they are tall",
@@ -143,6 +152,7 @@ PRESETS = {
         foliage=Foliage(roughness=2, grain=1.3),
         shrub_height=0.4,
         spacing=0.7,
+        size=120,
     ),
     "giants": Preset(
         description="old conifers of up to 90 m over a lower storey",
@@ -160,6 +170,7 @@ PRESETS = {
         slope=0.1,
         foliage=Foliage(density=0.5, grain=2),
         spacing=0.65,
+        size=100,
     ),
     "leaf_off": Preset(
         description="bare broadleaves in winter, which let most pulses through",

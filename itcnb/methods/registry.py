@@ -17,6 +17,7 @@ DEFAULT_METHOD = "auto"
 #: The public class of each method. A method's name is that of its class, in lower case.
 METHODS = {
     "auto": "Auto",
+    "net": "Net",
     "watershed": "Watershed",
     "dalponte": "Dalponte",
     "silva": "Silva",

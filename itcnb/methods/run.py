@@ -8,6 +8,7 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, LimitError, ParameterError
 from itcnb.core.progress import announce
 from itcnb.methods.base import Method
+from itcnb.methods.hidden_trees import notes_on_hidden_trees
 from itcnb.methods.registry import DEFAULT_METHOD, as_method
 from itcnb.prepare.scene import Scene, as_scene
 from itcnb.results.provenance import method_name
@@ -59,7 +60,7 @@ def _check_inputs(method: Method, scene: Scene, has_own_tops: bool) -> None:
     if method.needs_cloud and not scene.has_cloud:
         raise InputError(
             f"{name} needs a point cloud, and {scene.name} is a canopy model; "
-            "give a LAS or LAZ file, or use auto, watershed, dalponte, silva or mcg."
+            "give a LAS or LAZ file, or use auto, net, watershed, dalponte, silva or mcg."
         )
     if has_own_tops:
         check_takes_tops(method)
@@ -70,6 +71,7 @@ def _result_without_trees(scene: Scene, method: Method) -> Result:
     no_labels = np.zeros(len(scene.points), int)
     result = method.annotate(Result.from_labels(scene, no_labels, method))
     note = f"No point is {method.min_height:g} m or more above the ground, so there are no trees."
+    note += " For smaller ones, lower min_height."
     if scene.has_cloud and not scene.is_normalized and not scene.cloud.has_later_returns:
         note += " If it shows only the top of a closed canopy, give terrain= (--terrain)."
     return result.with_extras(notes=(note,))
@@ -99,8 +101,8 @@ def segment(
         A scan, or a canopy height model alone. It is never changed. Several runs on one `Scene`
         share its preparation.
     method : str or Method
-        One of "auto", "watershed", "dalponte", "silva", "mcg", "meanshift", "ams3d", "li" and
-        "voxel"; or an object such as ``itcnb.AMS3D(m1=0.15)``; or a method of your own.
+        One of "auto", "net", "watershed", "dalponte", "silva", "mcg", "meanshift", "ams3d", "li"
+        and "voxel"; or an object such as ``itcnb.AMS3D(m1=0.15)``; or a method of your own.
     image : path, Image or DataArray, optional
         An aerial image, for ``mcg``.
     tops : path, array or GeoDataFrame, optional
@@ -168,7 +170,7 @@ def segment(
 
     labels = chosen.label(scene)
     result = chosen.annotate(Result.from_labels(scene, labels, chosen))
+    notes = notes_on_hidden_trees(result)
     if image is not None and not chosen.uses_image:
-        note = f"{method_name(chosen)} makes no use of the image; mcg does."
-        return result.with_extras(notes=(note,))
-    return result
+        notes += (f"{method_name(chosen)} makes no use of the image; mcg does.",)
+    return result.with_extras(notes=notes) if notes else result

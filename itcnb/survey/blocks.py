@@ -45,6 +45,15 @@ class Box(NamedTuple):
         """This box with so many more blocks on every side."""
         return Box(self.west - margin, self.south - margin, self.east + margin, self.north + margin)
 
+    def within(self, other: Box) -> Box:
+        """The part of this box that lies in another."""
+        return Box(
+            west=max(self.west, other.west),
+            south=max(self.south, other.south),
+            east=min(self.east, other.east),
+            north=min(self.north, other.north),
+        )
+
     def holds_columns(self, column: np.ndarray) -> np.ndarray:
         return (column >= self.west) & (column < self.east)
 

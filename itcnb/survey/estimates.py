@@ -71,7 +71,9 @@ def _estimate(method: Method, names: list[str], sample: Job, client: Client) -> 
     estimates = sample.workspace.read_json(key)
     if estimates is None:
         ensure_unpacked(sample.sources, client)
-        resolved = method.resolve(sample.scene().with_inputs(sample.inputs.image))
+        # All other tiles wait for this, so our own methods make do with a part of the tile.
+        scene = sample.scene() if _has_own_resolve(method) else sample.sample()
+        resolved = method.resolve(scene.with_inputs(sample.inputs.image))
         estimates = {name: getattr(resolved, name) for name in names}
         if _survives_json(estimates):
             sample.workspace.write_json(key, estimates)

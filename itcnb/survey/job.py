@@ -44,5 +44,8 @@ class Job(Protocol):
     def scene(self) -> Scene:
         """The tile with its buffer."""
 
+    def sample(self) -> Scene:
+        """A part of the tile that is quick to prepare, and large enough to measure crowns on."""
+
     def run(self, method: Method, key: str) -> None:
         """Segment the tile, and store the trees that it owns under `key`."""

@@ -86,6 +86,10 @@ class RasterJob:
             Scene(read_window(self.mosaic, self.buffered, options.terrain)), options
         )
 
+    def sample(self) -> Scene:
+        # Cells need no ground and no search for noise, so the whole tile is quick enough.
+        return self.scene()
+
     def run(self, method: Method, key: str) -> None:
         """Segment the tile, and store the trees whose apex lies in its core under `key`."""
         result = self.inputs.segment(self.scene(), method)

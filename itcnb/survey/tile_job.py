@@ -6,7 +6,7 @@ it. The tile whose core holds the tree's apex keeps it, and the other drops it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from itcnb.core.grid import Frame
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene, resolution_for, with_options
 from itcnb.results.result import Result
-from itcnb.survey.blocks import BLOCK, block_numbers, blocks_of
+from itcnb.survey.blocks import BLOCK, BlockTable, Box, block_numbers, blocks_of
 from itcnb.survey.plan import Common, Tile
 from itcnb.survey.shared_inputs import SharedInputs
 from itcnb.survey.sources import Source
@@ -26,6 +26,9 @@ from itcnb.survey.zones import owned_blocks
 
 #: For each chunk that a tile read, in order and by name, the places in it of the points read.
 Places = dict[str, np.ndarray]
+
+# A sample reaches this many blocks from its middle, which makes it 0.7 hectares.
+_SAMPLE_REACH = 8
 
 
 def _joined_cloud(clouds: list[Cloud], frame: Frame) -> Cloud:
@@ -119,6 +122,22 @@ class TileJob:
         scene, _ = self._load()
         return scene
 
+    def sample(self) -> Scene:
+        blocks = BlockTable.joined([source.usable_blocks() for source in self._own_sources])
+        blocks = blocks.select(self.tile.core.holds_blocks(blocks.column, blocks.row))
+        # The block nearest their middle, since the middle itself may be a lake.
+        distance = np.hypot(blocks.column - blocks.column.mean(), blocks.row - blocks.row.mean())
+        column = int(blocks.column[distance.argmin()])
+        row = int(blocks.row[distance.argmin()])
+        square = Box(column, row, column + 1, row + 1).widened(_SAMPLE_REACH)
+        tile = replace(self.tile, buffered=square.within(self.tile.buffered))
+        return replace(self, tile=tile).scene()
+
+    @property
+    def _own_sources(self) -> list[Source]:
+        """Those of the tile's files that belong to its zone."""
+        return [source for source in self.sources if source.key in self.tile.zone.source_keys]
+
     def run(self, method: Method, key: str) -> None:
         scene, places = self._load()
         result = self.inputs.segment(scene, method)
@@ -152,7 +171,7 @@ class TileJob:
         """Which points lie in the tile's own square, and there in its own zone."""
         column, row = blocks_of(cloud.x, cloud.y)
         is_in_square = self.tile.core.holds_blocks(column, row)
-        if all(source.key in self.tile.zone.source_keys for source in self.sources):
+        if len(self._own_sources) == len(self.sources):
             return is_in_square
         owned = owned_blocks(self.tile.zone, self.common.zones, self.sources)
         return is_in_square & np.isin(block_numbers(column, row), owned)

@@ -1,4 +1,4 @@
-"""A confidence for each tree, from the agreement of other methods and from its form."""
+"""A confidence for each tree, from its form and from how far the network agrees with it."""
 
 import numpy as np
 
@@ -12,15 +12,14 @@ def _confidence_of_trees(result: Result) -> np.ndarray:
     if "confidence" in result.columns:
         return result.columns["confidence"]
     announce("Rating the trees")
-    auto = Auto(min_height=result.method.min_height).resolve(result.scene)
-    return auto.confidence(result)
+    return Auto(min_height=result.method.min_height).confidence(result)
 
 
 def add_confidence(result: Result) -> Result:
     """Rate each tree of a result by the chance that it would match a reference tree.
 
     Unlike shape probability, confidence needs no like trees, so it serves broadleaves too.
-    The method ``auto`` gives the column without being asked.
+    The methods ``auto`` and ``net`` give the column without being asked.
 
     Parameters
     ----------

@@ -5,27 +5,11 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import itcnb
+from benchmarks import held_out
 from benchmarks.accuracy import f1_table
 from benchmarks.common import real_plots
-from itcnb.methods.learned.consensus.panel import Crowns, Panel
-from itcnb.methods.learned.consensus.selection import elect
-
-
-def test_overlaps_and_the_election_on_paper():
-    crowns = Crowns.of(
-        [
-            np.array(labels)
-            for labels in ([1, 1, 1, 2, 2, 2], [1, 1, 1, 1, 2, 2], [1, 1, 1, 1, 1, 1])
-        ]
-    )
-    shared, iou = crowns.overlaps(crowns)
-    assert crowns.best_overlaps(crowns, shared, iou)[0].tolist() == [1, 0.75, 0.5]
-    panel = Panel(["a", "b", "c"], crowns, shared, iou, {})
-    # The third crown wins, and takes too much of the second for that to stand.
-    assert elect(panel, np.array([0.8, 0.7, 0.81, 0.2, 0.05]), 0.3).tolist() == [1, 1, 1, 1, 0, 0]
-    assert elect(panel, np.array([0.8, 0.7, 0.2, 0.2, 0.05]), 0.3).tolist() == [1, 1, 1, 2, 2, 2]
-    assert elect(panel, np.array([0.1, 0.1, 0.1, 0.1, 0.9]), 0.3).tolist() == [1] * 6
-    assert not elect(panel, np.full(5, 0.1), 0.3).any()
+from itcnb.datasets.real import NEON_SITES
+from tests import scans
 
 
 def test_it_is_the_default_and_its_estimates_can_be_reused(stand):
@@ -47,6 +31,101 @@ def test_the_estimates_follow_the_forest_and_steer_the_result(conifers):
     assert counts == sorted(set(counts), reverse=True)
 
 
+def test_its_estimates_from_one_forest_change_nothing_in_another(stand, conifers):
+    borrowed = itcnb.segment(stand.scene).method.replace(resolution=None)
+    own = itcnb.segment(conifers.scene)
+    assert borrowed.pointedness != own.method.pointedness
+    assert np.array_equal(itcnb.segment(conifers.scene, borrowed).labels, own.labels)
+
+
+@pytest.mark.parametrize(
+    ("name", "towards_fewer_trees"),
+    [
+        ("scale", (0.25, 0.35, 0.5, 0.7, 1, 1.5, 2.5, 4)),
+        ("crown_radius", (0.5, 1.5, 3, 6, 15)),
+        ("pointedness", (10, 1.5, 0.05)),
+        ("strictness", (0, 0.3, 0.6, 1)),
+        ("min_area", (0, 10, 30, 1000)),
+        ("min_height", (0, 10, 20, 100)),
+        ("resolution", (0.25, 2, 6, 30)),
+    ],
+)
+def test_each_setting_works_in_one_direction_over_its_range(conifers, name, towards_fewer_trees):
+    results = [itcnb.segment(conifers.scene, **{name: value}) for value in towards_fewer_trees]
+    counts = [len(result.top_points) for result in results]
+    assert counts == sorted(counts, reverse=True)
+    assert len(set(counts)) >= 3
+
+
+def test_every_lower_scale_splits_a_sparse_scan_more(data_dir):
+    scene = itcnb.datasets.load("LPine3").scene
+    scales = (0.25, 0.28, 0.35, 0.4, 0.6, 1, 2, 4)
+    counts = [len(itcnb.segment(scene, scale=scale).top_points) for scale in scales]
+    assert counts == sorted(set(counts), reverse=True)
+
+
+def test_strictness_drops_just_the_trees_under_it(conifers):
+    every = itcnb.segment(conifers.scene).trees
+    sure = itcnb.segment(conifers.scene, strictness=0.5).trees
+    expected = every[every.confidence >= 0.5]
+    assert 0 < len(sure) < len(every)
+    columns = ["x", "y", "n_points", "confidence"]
+    assert np.array_equal(sure[columns], expected[columns])
+
+
+def test_attaching_gives_points_to_trees_and_makes_no_new_one(conifers):
+    plain = itcnb.segment(conifers.scene)
+    attached = itcnb.segment(conifers.scene, attach_distance=3)
+    assert len(attached.trees) == len(plain.trees)
+    assert np.sum(attached.labels > 0) > np.sum(plain.labels > 0)
+
+
+@pytest.mark.parametrize("thinning", [0, 5, 15, 10_000])
+def test_a_tree_under_a_crown_is_found_by_auto_and_not_by_net(thinning):
+    random = np.random.default_rng(0)
+    table = scans.dome_forest(np.array([(12, 12, 24, 5)]), size=24)
+    angle = random.uniform(0, 2 * np.pi, 120)
+    out = np.sqrt(random.uniform(0, 1, 120))
+    x = 13 + 1.5 * out * np.cos(angle)
+    y = 12 + 1.5 * out * np.sin(angle)
+    table = scans.with_points(table, np.column_stack([x, y, 7 - 3 * out]))
+
+    assert len(itcnb.segment(table, "net").trees) == 1
+    result = itcnb.segment(table, thinning=thinning)
+    assert result.trees.height.tolist() == pytest.approx([24, 7], abs=1)
+    assert np.mean(result.labels[-120:] == 2) > 0.9
+
+
+def test_it_is_still_a_point_method(stand):
+    auto = itcnb.Auto().resolve(stand.scene)
+    indices, points = auto.working_points(stand.scene)
+    assert np.array_equal(auto.cluster(stand.scene, points), auto.label(stand.scene)[indices])
+
+
+def test_a_doubtful_canopy_stays_in_trees_with_a_lower_confidence(cones):
+    # A rough, level canopy has no crown that anyone could point to.
+    random = np.random.default_rng(0)
+    x, y = random.uniform(0, 30, (2, 9000))
+    cloud = itcnb.read_cloud(np.column_stack([x, y, random.normal(20, 0.3, 9000)]), normalized=True)
+    result = itcnb.segment(cloud, keep_structures=True)
+    assert np.mean(result.labels > 0) > 0.9
+    assert result.trees.confidence.median() < 0.5 < itcnb.segment(cones).trees.confidence.min()
+
+
+def test_the_sites_of_the_lessons_with_the_network_that_never_saw_them(data_dir):
+    plots = real_plots("niwo", "sjer", "harv", "abby")
+    methods = {"auto": itcnb.Auto(weights="held_out"), "watershed": "watershed"}
+    f1 = f1_table(plots, methods)["mean"]
+    assert f1["auto"] > f1["watershed"] + 0.08
+
+
+def test_the_upper_canopy_of_every_neon_site_is_in_trees(data_dir):
+    scores, _ = held_out.run(real_plots(*NEON_SITES), lambda plot: "auto")
+    assert scores.left_out["mean"] <= 0.04
+    assert scores.left_out.max() <= 0.1
+    assert scores.f1["mean"] >= 0.56
+
+
 def test_confidence_for_another_method_ranks_its_mistakes_low(conifers):
     result = itcnb.add_confidence(
         itcnb.segment(conifers.scene, "watershed", window=1, smoothing_size=0.75)
@@ -58,7 +137,8 @@ def test_confidence_for_another_method_ranks_its_mistakes_low(conifers):
 
 def test_accuracy_on_the_real_plots(data_dir):
     floors = {
-        "auto": 0.56,
+        "auto": 0.62,
+        "net": 0.6,
         "watershed": 0.48,
         "dalponte": 0.44,
         "silva": 0.46,

@@ -26,7 +26,8 @@ def test_auto_loads_one_sample_and_remembers_its_estimates(cone_file, out, loade
 
 
 def test_auto_with_its_estimates_given_loads_no_sample(cone_file, out, loaded):
-    survey = itcnb.segment_survey(cone_file, out, "auto", crown_radius=3, pointedness=1)
+    resolved = itcnb.segment(cone_file).method
+    survey = itcnb.segment_survey(cone_file, out, resolved)
     assert len(loaded) == survey.run["tiles"]
 
 

@@ -1,59 +1,81 @@
-"""Trees without tuning: run a panel of methods, and keep the crowns that look most like trees."""
+"""The default method: the network's crowns, and the trees that stand under them."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import param
 
 from itcnb.core.points import Points
 from itcnb.core.progress import announce
 from itcnb.core.quantity import Quantity
-from itcnb.core.threads import map_threads
-from itcnb.methods.canopy.base import resolution_parameter
-from itcnb.methods.learned.consensus.judge import Judge, fitted_judge
-from itcnb.methods.learned.consensus.panel import Crowns, Panel, members, vote_of
-from itcnb.methods.learned.consensus.selection import elect
-from itcnb.methods.learned.consensus.traits import crown_traits
+from itcnb.methods.learned.judge import Judge
+from itcnb.methods.learned.models import judge_of
+from itcnb.methods.learned.net import Net
+from itcnb.methods.learned.traits import crown_traits
+from itcnb.methods.learned.understory import add_understory
 from itcnb.methods.points.base import PointMethod
+from itcnb.methods.points.neighbours import nearest_points
 from itcnb.prepare.scene import Scene
 
 if TYPE_CHECKING:
     from itcnb.results.result import Result
 
-_STANDARD_HEIGHT = 20.0
-# What is assumed where a scan has no clear tree.
-_USUAL_RADIUS, _USUAL_POINTEDNESS = 2.5, 1.6
-# A crown whose upper part runs on into its neighbours may be a piece of one.
-_CONTACT_COST = 20.0
-_WORKING = ("resolution", "min_height", "thinning")
-# The panel spans these crown radii as it stands; beyond them its lengths are scaled.
-_PANEL_RANGE = (1.2, 4.0)
+_STANDARD_HEIGHT = 20.0  # m
+# What is reported of a scan that has no tree.
+_USUAL_RADIUS = 2.5
+_USUAL_POINTEDNESS = 1.6
+# Spires are narrow. Crowns that are said to be twice as pointed are drawn a tenth narrower.
+_POINTEDNESS_EXPONENT = -0.15
+# The least pointedness of pointed crowns, and of rounded ones.
+_POINTED = 2.0
+_ROUNDED = 1.0
 
 
-def _log_standard_radii(traits: dict[str, np.ndarray]) -> np.ndarray:
-    """The log of each crown's radius, were its tree of the standard height."""
-    return traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
+def _typical_crown(traits: dict[str, np.ndarray], judge: Judge) -> tuple[float, float]:
+    """The radius at the standard height and the pointedness, of mostly the surest crowns."""
+    if not len(traits["log_radius"]):
+        return _USUAL_RADIUS, _USUAL_POINTEDNESS
+    weights = (judge.chance(traits) + 0.001) ** 2 * np.exp(traits["log_radius"])
+    # A crown's radius grows roughly with the square root of its tree's height.
+    log_radius = traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
+    radius = np.exp(np.average(log_radius, weights=weights))
+    pointedness = np.exp(np.average(traits["log_pointedness"], weights=weights))
+    return round(float(np.clip(radius, 0.5, 15)), 1), round(float(np.clip(pointedness, 0.1, 10)), 1)
 
 
-def _agreements(names: list[str], best: np.ndarray) -> dict[str, np.ndarray]:
-    with_each = {f"agrees_with_{name}": best[:, k] for k, name in enumerate(names)}
-    return {"agreement": best.mean(axis=1)} | with_each
+def _attach_leftovers(points: Points, labels: np.ndarray, reach: float) -> np.ndarray:
+    """The labels after each point without a tree has joined the nearest within `reach` metres."""
+    in_trees = np.flatnonzero(labels)
+    left_over = np.flatnonzero(labels == 0)
+    nearest = nearest_points(
+        points[in_trees].xyh, points[left_over].xyh, reach, least_rise=-reach, most_rise=reach
+    )
+    is_near = nearest >= 0
+    labels = labels.copy()
+    labels[left_over[is_near]] = labels[in_trees[nearest[is_near]]]
+    return labels
 
 
-class Auto(PointMethod):
-    """Run nine methods, measure the scan's clearest trees, and keep the likeliest crowns.
+class Auto(Net, PointMethod):
+    """Find crowns with the network from several sides, and then the trees that stand under them.
+
+    It needs no settings, and decides each tree from the points near it alone. A crown that it is
+    unsure of stays, with a low ``confidence``.
 
     Notes
     -----
-    Each method proposes crowns. A small fitted model rates each crown by how far the other methods
-    agree with it, by its form, and by its size against the estimate. The best-rated crowns that do
-    not overlap become the trees. ``result.method`` holds the estimates; change one and run it
-    again, or run it as it is on another scan.
+    `Net` describes the network. Under its crowns, a point with clear space above it is the top of
+    another tree, as in `Voxel`.
+
+    ``result.method`` holds the `crown_radius` and `pointedness` that were measured. As they stand
+    they change nothing, on this scan or another. Give other values, and all crowns are stretched
+    in proportion.
 
     Examples
     --------
-    It estimates the size of the crowns, and says how sure it is of each tree:
+    It measures the size of the crowns, and says how sure it is of each tree:
 
     >>> import itcnb
     >>> stand = itcnb.datasets.simulate("plantation", size=20)
@@ -70,7 +92,7 @@ class Auto(PointMethod):
         bounds=(0.5, 15),
         softbounds=(1, 6),
         step=0.1,
-        precedence=0.1,
+        precedence=0.4,
         doc="Crown radius of a tree 20 m tall; by default measured on the scan's clearest trees",
     )
     pointedness = Quantity(
@@ -79,144 +101,99 @@ class Auto(PointMethod):
         bounds=(0.05, 10),
         softbounds=(0.5, 5),
         step=0.1,
-        precedence=0.11,
+        precedence=0.41,
         doc="A crown's mean depth over its radius, high for spires; by default measured too",
     )
-    scale = Quantity(
-        1.0,
-        unit="×",
-        bounds=(0.25, 4),
-        softbounds=(0.5, 2),
-        step=0.1,
-        precedence=0.12,
-        doc="Stretches all nine methods: raise it if crowns are split, lower it if they merge",
+    measured_radius = Quantity(
+        None,
+        unit="m",
+        bounds=(0.5, 15),
+        precedence=-1,
+        doc="The crown radius as measured. Crowns are stretched by crown_radius over this",
     )
-    strictness = Quantity(
-        0.3,
-        bounds=(0, 1),
-        softbounds=(0, 0.8),
-        step=0.05,
-        precedence=0.3,
-        doc="Crowns rated under this are left out; raise it for fewer and surer trees",
+    measured_pointedness = Quantity(
+        None,
+        unit="m/m",
+        bounds=(0.05, 10),
+        precedence=-1,
+        doc="The pointedness as measured. Crowns are narrowed if pointedness is above this",
     )
-    resolution = resolution_parameter()
-    min_area = Quantity(0.75, unit="m²")
-    attach_distance = Quantity(0.0, unit="m")
-    thinning = Quantity(15.0, unit="points/m²")
+    views = param.Integer(4)
+    attach_distance = Quantity(
+        0.0, unit="m", doc="A point that is in no tree joins one this near; 0 leaves it out"
+    )
+    thinning = Quantity(
+        15.0,
+        unit="points/m²",
+        doc="Trees under the canopy are sought among this many of the points; 0 takes all",
+    )
 
-    needs_cloud = False
-    measured_settings = ("crown_radius", "pointedness")
+    measured_settings = ("crown_radius", "pointedness", "measured_radius", "measured_pointedness")
 
     def resolve(self, scene: Scene) -> Self:
-        resolved = self.replace(resolution=self.resolution or scene.resolution)
-        if self.crown_radius and self.pointedness:
-            return resolved
-        radius, pointedness = resolved._estimate(scene)
+        resolved = super().resolve(scene)
+        if self.measured_radius and self.measured_pointedness:
+            radius = float(self.measured_radius)
+            pointedness = float(self.measured_pointedness)
+        else:
+            radius, pointedness = resolved._measure(scene)
         return resolved.replace(
-            crown_radius=self.crown_radius or radius, pointedness=self.pointedness or pointedness
+            crown_radius=self.crown_radius or radius,
+            pointedness=self.pointedness or pointedness,
+            measured_radius=radius,
+            measured_pointedness=pointedness,
         )
-
-    def _panel_scale(self) -> float:
-        beyond = self.crown_radius / float(np.clip(self.crown_radius, *_PANEL_RANGE))
-        return round(min(max(self.scale * beyond, 0.25), 4), 1)
-
-    def panel(self, scene: Scene, scale: float | None = None) -> Panel:
-        """The candidate crowns of all the methods, with their overlaps and traits."""
-        factor = scale or self._panel_scale()
-
-        def convene() -> Panel:
-            used, points = self.working_points(scene)
-            methods = members(factor, self.resolution, self.min_height, self.thinning)
-            scene.canopy(self.resolution)  # once, before the threads all want it
-            votes = map_threads(
-                lambda name: vote_of(name, methods[name], scene, used, points), methods, "Panel"
-            )
-            crowns = Crowns.of(votes)
-            shared, iou = crowns.overlaps(crowns)
-            traits = self._traits(scene, crowns) | _agreements(
-                list(methods), crowns.best_overlaps(crowns, shared, iou)
-            )
-            return Panel(list(methods), crowns, shared, iou, traits)
-
-        return scene.cached(("panel", factor, *(getattr(self, name) for name in _WORKING)), convene)
-
-    def _traits(self, scene: Scene, crowns: Crowns) -> dict[str, np.ndarray]:
-        points = self.working_points(scene)[1]
-        return crown_traits(scene, points, crowns, self.resolution, self.working_density(scene))
-
-    def _estimate(self, scene: Scene) -> tuple[float, float]:
-        """Crown size and form, from the whole, dominant crowns on which the methods agree."""
-        if not scene.points.above(self.min_height).any():
-            return _USUAL_RADIUS, _USUAL_POINTEDNESS
-        announce("Measuring the clearest trees")
-        panel = self.panel(scene, round(self.scale, 1))
-        traits, area = panel.traits, panel.crowns.sizes / self.working_density(scene)
-        clarity = traits["agreement"] ** 2 * np.exp(-_CONTACT_COST * traits["contact"])
-        weights = clarity * np.sqrt(area) * (traits["inside"] / 1.5) ** 2
-
-        def typical(logs: np.ndarray, usual: float) -> float:
-            # The usual value weighs as much as one small clear tree.
-            return float(np.exp((weights @ logs + np.log(usual)) / (weights.sum() + 1)))
-
-        radius = typical(_log_standard_radii(traits), _USUAL_RADIUS)
-        form = typical(traits["log_pointedness"], _USUAL_POINTEDNESS)
-        return round(min(max(radius, 0.5), 15), 1), round(min(max(form, 0.1), 10), 1)
-
-    def describe(self, scene: Scene, labels: np.ndarray | None = None) -> dict[str, np.ndarray]:
-        """The traits that a judge rates: of the panel's crowns, or of other labels."""
-        panel = self.panel(scene)
-        traits = panel.traits
-        if labels is not None:
-            crowns = Crowns.of([labels])
-            best = crowns.best_overlaps(panel.crowns, *crowns.overlaps(panel.crowns))
-            traits = self._traits(scene, crowns) | _agreements(panel.names, best)
-        excess = _log_standard_radii(traits) - np.log(self.crown_radius)
-        return traits | {
-            "excess_radius": excess,
-            "odd_radius": excess**2,
-            "excess_in_spires": excess * np.log(self.pointedness),
-            "stand_pointedness": np.full(len(excess), np.log(self.pointedness)),
-        }
-
-    def judge(self, task: str) -> Judge:
-        """The model that rates crowns for "selection" or for "confidence"."""
-        return fitted_judge(task)
 
     def cluster(self, scene: Scene, points: Points) -> np.ndarray:
-        chance = self.judge("selection").chance(self.describe(scene))
-        return elect(self.panel(scene), chance, self.strictness)
-
-    def describe_trees(self, result: Result) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Which of a result's trees have working points, and the traits of those."""
-        labels = result.point_labels[self.working_points(result.scene)[0]]
-        present, compact = np.unique(np.append(0, labels), return_inverse=True)
-        return np.isin(result.point_labels[result.top_points], present), self.describe(
-            result.scene, compact[1:]
-        )
-
-    def confidence(self, result: Result) -> np.ndarray:
-        """The chance that each tree of a result, by any method, is one whole tree."""
-        confidence = np.zeros(len(result.top_points))
-        if len(confidence):
-            rated, traits = self.describe_trees(result)
-            confidence[rated] = self.judge("confidence").chance(traits)
-        return confidence.round(3)
-
-    def explain(self) -> str:
-        """The estimates, in words."""
-        form = (
-            "pointed"
-            if self.pointedness >= 2
-            else "rounded"
-            if self.pointedness >= 1
-            else "flat-topped"
-        )
-        return (
-            f"Crowns were taken as {form} (pointedness {self.pointedness:g}) and "
-            f"{self.crown_radius:g} m in radius "
-            f"at 20 m of height, on {self.resolution:g} m cells; result.method holds "
-            "these to adjust."
-        )
+        working_indices, _ = self.working_points(scene)
+        return self.resolve(scene).label(scene)[working_indices]
 
     def annotate(self, result: Result) -> Result:
-        return result.with_extras({"confidence": self.confidence(result)}, notes=(self.explain(),))
+        return super().annotate(result).with_extras(notes=(self.explain(),))
+
+    def explain(self) -> str:
+        """Put what was measured into words.
+
+        Returns
+        -------
+        str
+            A note on the typical crown, for a method that has been resolved.
+        """
+        if self.pointedness >= _POINTED:
+            form = "pointed"
+        elif self.pointedness >= _ROUNDED:
+            form = "rounded"
+        else:
+            form = "flat-topped"
+        return (
+            f"A typical crown is {form} (pointedness {self.pointedness:g}), and "
+            f"{self.crown_radius:g} m in radius at 20 m of height. If crowns are split or merged, "
+            "change scale."
+        )
+
+    def _measure(self, scene: Scene) -> tuple[float, float]:
+        if not scene.points.above(self.min_height).any():
+            return _USUAL_RADIUS, _USUAL_POINTEDNESS
+        announce("Finding crowns")
+        _, traits = crown_traits(self._reading(scene), self._crowns(scene, scale=1.0))
+        return _typical_crown(traits, judge_of(self.weights))
+
+    def _whole_scale(self) -> float:
+        """All that the settings ask of the crowns' width, as one factor."""
+        scale = float(self.scale)
+        if self.crown_radius and self.measured_radius:
+            scale *= self.crown_radius / self.measured_radius
+        if self.pointedness and self.measured_pointedness:
+            scale *= (self.pointedness / self.measured_pointedness) ** _POINTEDNESS_EXPONENT
+        least, greatest = self.param.scale.bounds
+        return min(max(scale, least), greatest)
+
+    def _label_reading(self, scene: Scene) -> np.ndarray:
+        reading = self._reading(scene)
+        scale = self._whole_scale()
+        labels = self._crowns(scene, scale)
+        if scene.has_cloud:
+            labels = add_understory(reading, labels, scale, self.min_area, self.thinning)
+        if self.attach_distance:
+            labels = _attach_leftovers(reading.points, labels, self.attach_distance)
+        return labels

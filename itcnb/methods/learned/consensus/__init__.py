@@ -1,1 +1,0 @@
-"""What `auto` and the confidence are made of: a panel of methods, and a judge of their crowns."""

@@ -1,0 +1,182 @@
+"""Crowns as a small convolutional network sees them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import param
+
+from itcnb.core.quantity import Quantity
+from itcnb.methods.base import Method
+from itcnb.methods.canopy.base import resolution_parameter
+from itcnb.methods.learned.crowns import label_crowns
+from itcnb.methods.learned.models import ALL_SITES, judge_of, network_file
+from itcnb.methods.learned.network import VIEWS
+from itcnb.methods.learned.reading import Looking, Reading, cell_size_for, read_scene, sight_of
+from itcnb.methods.learned.sight import layers_on
+from itcnb.methods.learned.traits import crown_traits
+from itcnb.methods.parameters import min_area_parameter
+from itcnb.prepare.scene import Scene
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from itcnb.results.result import Result
+
+
+class Net(Method):
+    """A small neural network marks the centre and the extent of each crown, as seen from above.
+
+    It has learned what crowns look like from boxes that people drew on photographs, from trees
+    labelled point by point, and from simulated stands. So it has no window to set. Each point
+    joins the crown that it lies deepest in, and each tree gets a ``confidence``.
+
+    Notes
+    -----
+    It works on a cloud or on a canopy model alone, and uses nothing but positions. It cannot see a
+    tree that stands under another; `Auto` adds those. ``docs/learning.md`` says what it was
+    trained on, and where it fails.
+
+    Examples
+    --------
+    It finds most trees of a plantation, with no setting given:
+
+    >>> import itcnb
+    >>> stand = itcnb.datasets.simulate("plantation", size=20)
+    >>> result = itcnb.segment(stand.cloud, "net")
+    >>> itcnb.evaluate(result, stand.stems).f1 > 0.8
+    True
+    """
+
+    scale = Quantity(
+        1.0,
+        unit="×",
+        bounds=(0.25, 4),
+        softbounds=(0.5, 2),
+        step=0.1,
+        precedence=0.1,
+        doc="Stretches every crown: raise it if crowns are split, lower it if they merge",
+    )
+    strictness = Quantity(
+        0.0,
+        bounds=(0, 1),
+        softbounds=(0, 0.8),
+        step=0.05,
+        precedence=0.3,
+        doc="Trees with a confidence under this are left out; raise it for fewer and surer trees",
+    )
+    min_area = min_area_parameter(0.0)
+    resolution = resolution_parameter()
+    views = param.Integer(
+        1,
+        bounds=(1, len(VIEWS)),
+        precedence=0.8,
+        doc="The network sees the scan mirrored and turned in this many ways; more are steadier",
+    )
+    weights = param.String(
+        ALL_SITES,
+        precedence=-1,
+        doc="The network: all_sites, held_out (without the lessons' sites), or your own ONNX file",
+    )
+
+    needs_cloud = False
+
+    def resolve(self, scene: Scene) -> Self:
+        network_file(self.weights)  # a wrong name should fail before a survey starts its tiles
+        return self.replace(resolution=self.resolution or scene.resolution)
+
+    def label(self, scene: Scene) -> np.ndarray:
+        reading = self._reading(scene)
+        labels = self._label_reading(scene)
+        if self.strictness:
+            is_kept = self._confidence_of_labels(reading, labels) >= self.strictness
+            labels = np.where(is_kept[labels], labels, 0)
+        all_labels = np.zeros(len(scene.points), np.int32)
+        all_labels[reading.indices] = labels
+        return all_labels
+
+    def annotate(self, result: Result) -> Result:
+        return result.with_extras({"confidence": self.confidence(result)})
+
+    def confidence(self, result: Result) -> np.ndarray:
+        """Give the chance that each tree of a result, by any method, is one whole tree.
+
+        Parameters
+        ----------
+        result : Result
+            Trees that were found with this method's `min_height`.
+
+        Returns
+        -------
+        ndarray
+            A number from 0 to 1 for each row of ``result.trees``.
+        """
+        tree_ids = result.point_labels[result.top_points]
+        if not len(tree_ids):
+            return np.zeros(0)
+        reading = self._reading(result.scene)
+        labels = result.point_labels[reading.indices]
+        return self._confidence_of_labels(reading, labels, tree_ids.max())[tree_ids]
+
+    def maps(self, scene: Scene) -> xr.Dataset:
+        """Give what the network is shown of a scan, and what it answers.
+
+        Parameters
+        ----------
+        scene : Scene
+            The scan.
+
+        Returns
+        -------
+        xarray.Dataset
+            Rasters on ``scene.grid(0.5)``, unless `resolution` is over 1 m. The network's 16 input
+            layers have no unit. Its answers are ``heat``, which is high at a crown's centre;
+            ``east`` and ``north``, the metres from a cell to that centre; ``radius_x`` and
+            ``radius_y``, half the sides of the crown's box in metres; and ``quality``, the IoU
+            that it expects of that box with the true one.
+        """
+        import xarray as xr
+
+        sight = sight_of(scene, self._looking(scene))
+        size = sight.grid.resolution
+        answers = sight.answers
+        rasters = layers_on(sight.grid, scene.points, scene.has_cloud) | {
+            "heat": answers.heat,
+            "east": size * answers.east,
+            "north": -size * answers.south,
+            "radius_x": size * answers.radius_x,
+            "radius_y": size * answers.radius_y,
+            "quality": answers.quality,
+        }
+        grid = scene.grid(size)
+        return xr.Dataset(
+            {
+                name: scene.raster(sight.on_grid(values, grid), name, size)
+                for name, values in rasters.items()
+            }
+        )
+
+    def _looking(self, scene: Scene) -> Looking:
+        cell_size = cell_size_for(self.resolution or scene.resolution)
+        return Looking(network_file(self.weights), self.views, cell_size)
+
+    def _reading(self, scene: Scene) -> Reading:
+        return read_scene(scene, self._looking(scene), self.min_height)
+
+    def _crowns(self, scene: Scene, scale: float) -> np.ndarray:
+        """The network's crowns, for the points of the reading."""
+        key = ("crowns", self._looking(scene), self.min_height, scale, self.min_area)
+        return scene.cached(key, lambda: label_crowns(self._reading(scene), scale, self.min_area))
+
+    def _label_reading(self, scene: Scene) -> np.ndarray:
+        return self._crowns(scene, float(self.scale))
+
+    def _confidence_of_labels(
+        self, reading: Reading, labels: np.ndarray, highest_label: int = 0
+    ) -> np.ndarray:
+        """The confidence of each label from 0 up. It is 0 for one that no point has."""
+        present, traits = crown_traits(reading, labels)
+        confidence = np.zeros(max(labels.max(initial=0), highest_label) + 1)
+        confidence[present] = judge_of(self.weights).chance(traits)
+        return confidence

@@ -1,0 +1,1 @@
+"""Training of the crown finder that ships in `itcnb.methods.learned`: ``python -m training``."""
