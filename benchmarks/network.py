@@ -47,8 +47,8 @@ def run_in_numpy(graph: onnx.GraphProto, layers: dict[str, np.ndarray]) -> np.nd
 
 
 def main() -> None:
-    points = itcnb.datasets.simulate("mixed", size=100, density=8).scene.points
-    layers = layers_on(network_grid(points, cell_size=0.5), points, is_cloud=True)
+    scene = itcnb.datasets.simulate("mixed", size=100, density=8).scene
+    layers = layers_on(network_grid(scene.grid(0.5)), scene.points, is_cloud=True)
     weights = models.network_file(models.ALL_SITES)
     graph = onnx.load(weights).graph
     jobs = {

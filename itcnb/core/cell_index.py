@@ -16,7 +16,7 @@ from itcnb.core._cell_search import CellIndex, rows_near, run_near
 from itcnb.core.limits import check_cells
 from itcnb.core.points import STEPS_PER_METRE, group_by, to_steps
 
-__all__ = ["CellIndex", "index_points", "rows_near", "run_near"]
+__all__ = ["CellIndex", "index_points", "part_of", "rows_near", "run_near"]
 
 
 def index_points(x: np.ndarray, y: np.ndarray, z: np.ndarray, cell: float) -> CellIndex:
@@ -47,4 +47,16 @@ def index_points(x: np.ndarray, y: np.ndarray, z: np.ndarray, cell: float) -> Ce
         first_row=first_row,
         columns=columns,
         rows=rows,
+    )
+
+
+def part_of(index: CellIndex, is_kept: np.ndarray) -> CellIndex:
+    """An index of only some points. They keep the numbers that they had among all."""
+    places = np.flatnonzero(is_kept[index.order])
+    return index._replace(
+        x=index.x[places],
+        y=index.y[places],
+        z=index.z[places],
+        order=index.order[places],
+        starts=np.searchsorted(places, index.starts),
     )

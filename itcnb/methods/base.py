@@ -59,6 +59,8 @@ class Method(Settings):
     uses_tops: ClassVar[bool] = False
     #: The settings that a built-in `resolve` measures on points. A survey loads a tile for them.
     measured_settings: ClassVar[tuple[str, ...]] = ()
+    #: A survey's default tile holds about this many points, which take a few hundred megabytes.
+    points_per_tile: ClassVar[int] = 1_000_000
 
     def resolve(self, scene: Scene) -> Self:
         """Give a value to each setting that was left to the scan, by being None.

@@ -114,7 +114,9 @@ def run_clouds(request: Request) -> None:
     out.prepare(output_names([source.output_name for source in sources], options), inputs)
     sources, failed_files = read_sources(sources, out.path, request.client)
 
-    plan = make_plan(sources, request.tile_size, request.buffer, options.area)
+    plan = make_plan(
+        sources, request.tile_size, request.buffer, options.area, request.method.points_per_tile
+    )
     frame = plan.common.frame
     request.shared.check_tops_overlap(frame, plan.common.extent)
     work = _settled_work(request, plan)

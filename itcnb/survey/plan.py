@@ -19,8 +19,6 @@ from itcnb.survey.blocks import BLOCK, ROW_STEP, BlockTable, Box
 from itcnb.survey.sources import Source, Summary
 from itcnb.survey.zones import Zone, find_zones
 
-# A default tile holds about this many points, which take a few hundred megabytes to segment.
-_POINTS_PER_TILE = 1_000_000
 # Metres. A smaller default tile would be mostly buffer, and a larger one has too large a raster.
 _SMALLEST_DEFAULT_TILE = 50
 _LARGEST_DEFAULT_TILE = 1000
@@ -143,8 +141,8 @@ def _frame(summaries: list[Summary], west: float, south: float) -> Frame:
     return Frame(origin_of(west, south), as_crs(described.crs), described.xy_unit, described.aspect)
 
 
-def _default_tile_size(density: float) -> float:
-    size = math.sqrt(_POINTS_PER_TILE / density)
+def _default_tile_size(density: float, points_per_tile: int) -> float:
+    size = math.sqrt(points_per_tile / density)
     return float(np.clip(size, _SMALLEST_DEFAULT_TILE, _LARGEST_DEFAULT_TILE))
 
 
@@ -200,7 +198,11 @@ def _in_map_metres(area: Area, frame: Frame) -> shapely.Geometry:
 
 
 def make_plan(
-    sources: list[Source], tile_size: float | None, buffer: float, area: Area | None
+    sources: list[Source],
+    tile_size: float | None,
+    buffer: float,
+    area: Area | None,
+    points_per_tile: int,
 ) -> Plan:
     """Plan a survey from its files' summaries. Sizes are in metres, and become whole blocks."""
     summaries = [source.summary() for source in sources]
@@ -210,7 +212,9 @@ def make_plan(
     east, north = np.round(north_east - frame.origin, _EXTENT_DECIMALS).tolist()
 
     zones = find_zones(sources)
-    wanted_size = tile_size or _default_tile_size(max(zone.density for zone in zones))
+    wanted_size = tile_size or _default_tile_size(
+        max(zone.density for zone in zones), points_per_tile
+    )
     layout = _Layout(
         west=math.floor(west / BLOCK),
         south=math.floor(south / BLOCK),

@@ -84,8 +84,8 @@ def segment_survey(
         A name such as ``"ams3d"``, or an object such as ``itcnb.AMS3D(m1=0.15)``. What it leaves
         to the scan is estimated once, on the fullest tile.
     tile_size : float, optional
-        The side of a tile in metres, rounded to 5. By default a tile holds about a million points,
-        or is 768 cells wide.
+        The side of a tile in metres, rounded to 5. By default a tile holds about a million points
+        (600,000 for ``auto`` and ``net``), or is 768 cells wide.
     buffer : float
         How far a tile reads beyond itself, in metres. It should be more than the widest crown.
     client : distributed.Client or str, optional

@@ -57,10 +57,10 @@ def test_the_layers_of_a_ramp_on_paper():
 
 
 def test_blocks_leave_no_seams(monkeypatch):
-    points = itcnb.datasets.simulate("mixed", size=80, density=3).scene.points
-    whole = sight.Sight.of(points, 0.5, is_cloud=True, views=2, weights=WEIGHTS)
+    scene = itcnb.datasets.simulate("mixed", size=80, density=3).scene
+    whole = sight.Sight.of(scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS)
     monkeypatch.setattr(sight, "_BLOCK", 48)
-    pieced = sight.Sight.of(points, 0.5, is_cloud=True, views=2, weights=WEIGHTS)
+    pieced = sight.Sight.of(scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS)
     assert np.allclose(pieced.answers, whole.answers, atol=1e-5)
     assert np.array_equal(pieced.top, whole.top)
     assert np.array_equal(pieced.density, whole.density)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import param
 
+from itcnb.core.memory import release_freed_memory
 from itcnb.core.quantity import Quantity
 from itcnb.methods.base import Method
 from itcnb.methods.canopy.base import resolution_parameter
@@ -81,6 +82,7 @@ class Net(Method):
     )
 
     needs_cloud = False
+    points_per_tile = 600_000
 
     def resolve(self, scene: Scene) -> Self:
         network_file(self.weights)  # a wrong name should fail before a survey starts its tiles
@@ -94,6 +96,7 @@ class Net(Method):
             labels = np.where(is_kept[labels], labels, 0)
         all_labels = np.zeros(len(scene.points), np.int32)
         all_labels[reading.indices] = labels
+        release_freed_memory()
         return all_labels
 
     def annotate(self, result: Result) -> Result:

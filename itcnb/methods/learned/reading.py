@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.core.cell_index import CellIndex, index_points
+from itcnb.core.grid import Grid
 from itcnb.core.points import Points
 from itcnb.methods.learned.boxes import Boxes
 from itcnb.methods.learned.layers import CELL_SIZE
@@ -79,7 +80,8 @@ def sight_of(scene: Scene, looking: Looking) -> Sight:
 
     def look() -> Sight:
         weights, views, cell_size = looking
-        return Sight.of(scene.points, cell_size, scene.has_cloud, views, weights)
+        # The network feels where its grid ends. A scene's ends where that of its survey does.
+        return Sight.of(scene.points, scene.grid(cell_size), scene.has_cloud, views, weights)
 
     return scene.cached(("sight", looking), look)
 
@@ -93,13 +95,14 @@ def _needs_closer_look(sight: Sight) -> np.ndarray:
 
 def _closer_sight(scene: Scene, small: Points, looking: Looking) -> Sight:
     """The closer look at the part of a scene that holds some points."""
+    west, south, east, north = scene.grid(looking.cell_size).bounds
+    margins = np.array([-_CLOSE_SURROUNDINGS, _CLOSE_SURROUNDINGS])
+    x = np.clip(margins + [small.x.min(), small.x.max()], west, east)
+    y = np.clip(margins + [small.y.min(), small.y.max()], south, north)
     points = scene.points
-    is_near = np.ones(len(points), bool)
-    for own, others in ((points.x, small.x), (points.y, small.y)):
-        is_near &= own >= others.min() - _CLOSE_SURROUNDINGS
-        is_near &= own <= others.max() + _CLOSE_SURROUNDINGS
-    weights, views, _ = looking
-    return Sight.of(points[is_near], _CLOSE_CELL_SIZE, scene.has_cloud, views, weights)
+    is_near = (points.x >= x[0]) & (points.x <= x[1]) & (points.y >= y[0]) & (points.y <= y[1])
+    area = Grid.covering(x, y, _CLOSE_CELL_SIZE)
+    return Sight.of(points[is_near], area, scene.has_cloud, looking.views, looking.weights)
 
 
 def _lies_in(boxes: Boxes, sight: Sight, is_in_zone: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from itcnb.core.grid import Grid
 from itcnb.core.limits import check_cells
+from itcnb.core.memory import release_freed_memory
 from itcnb.core.points import Points
 from itcnb.core.threads import map_threads
 from itcnb.methods.learned.boxes import Boxes
@@ -22,7 +23,7 @@ from itcnb.methods.learned.windows import highest_within, summed
 _BORDER = 4
 # Blocks of at most this many cells a side keep the memory small. They overlap by all that an answer
 # depends on, so they leave no seams.
-_BLOCK = 640
+_BLOCK = 400
 _OVERLAP = LAYERS_REACH + NETWORK_REACH
 # The density of points is a mean over 13 by 13 cells: see `summed`.
 _DENSITY_STEPS = (1, 2, 3)
@@ -31,13 +32,13 @@ _DISAGREEMENT = 0.5
 _NEIGHBOUR_ROWS, _NEIGHBOUR_COLUMNS = np.mgrid[-1:2, -1:2].reshape(2, -1, 1)
 
 
-def network_grid(points: Points, cell_size: float) -> Grid:
-    """A grid around some points whose sides are multiples of `STRIDE` cells from the origin.
+def network_grid(tight: Grid) -> Grid:
+    """A grid around another, whose sides are multiples of `STRIDE` cells from the origin.
 
     The network joins cells in squares of that size. With all grids aligned, each tile of a survey
     joins the same cells as the whole scan does.
     """
-    tight = Grid.covering(points.x, points.y, cell_size)
+    cell_size = tight.resolution
     rows, columns = tight.shape
     west = STRIDE * math.floor((tight.first_column - _BORDER) / STRIDE)
     east = STRIDE * math.ceil((tight.first_column + columns + _BORDER) / STRIDE)
@@ -119,12 +120,13 @@ class Sight:
     density: np.ndarray
 
     @classmethod
-    def of(
-        cls, points: Points, cell_size: float, is_cloud: bool, views: int, weights: Path
-    ) -> "Sight":
-        """Show some points to the network, a block at a time."""
-        grid = network_grid(points, cell_size)
-        row, column = grid.cell(points.x, points.y)
+    def of(cls, points: Points, area: Grid, is_cloud: bool, views: int, weights: Path) -> "Sight":
+        """Show the points of an area to the network, on that area's cells and a block at a time."""
+        # The preparation has left much behind, and the network is about to need much.
+        release_freed_memory()
+        grid = network_grid(area)
+        cell_size = grid.resolution
+        row, column = np.divmod(grid.flat_cells(points.x, points.y), grid.shape[1])
         # Heights are scaled as the cells are, so that crowns keep their shape.
         zoom = CELL_SIZE / cell_size
         rasters = np.zeros((len(Answers._fields) + 2, *grid.shape), np.float32)
@@ -135,7 +137,6 @@ class Sight:
             cells = (
                 (row[members] - rows.seen.start) * shape[1] + column[members] - columns.seen.start
             )
-            cells = cells.astype(np.int32)
             layers = input_layers(cells, zoom * points.height[members], shape, is_cloud)
             answers = run_network(layers, views, weights)
             seen = (*answers, top_of(layers) / zoom, _density(cells, layers["scanned"], cell_size))
@@ -143,6 +144,7 @@ class Sight:
                 raster[rows.own, columns.own] = values[rows.own_in_seen, columns.own_in_seen]
 
         map_threads(look_at, _blocks(grid, row, column), label="Finding crowns")
+        release_freed_memory()
         *answers, top, density = rasters
         return cls(grid, Answers(*answers), top, density)
 

@@ -7,9 +7,10 @@ clear space over it are a tree of their own, if they are many and lie around tha
 
 import numpy as np
 
-from itcnb.core.points import Points
+from itcnb.core.cell_index import part_of
+from itcnb.core.points import Points, to_steps
 from itcnb.methods.learned.reading import Reading
-from itcnb.methods.points.neighbours import follow_to_tops, nearest_points
+from itcnb.methods.points.neighbours import follow_to_tops, nearest_indexed
 from itcnb.methods.points.sampling import random_by_position
 from itcnb.results.labels import highest_points
 
@@ -31,30 +32,28 @@ _LOWEST_TOP = 4.0  # m
 
 
 def _low_points(points: Points, labels: np.ndarray) -> np.ndarray:
-    """Which points lie low in their crown, or in none."""
-    crown_height = points.height[highest_points(labels, points.height)]
-    crown_height[0] = np.inf
-    return points.height < _LOW_SHARE * crown_height[labels]
+    """The indices of the points that lie low in their crown, or in none."""
+    limit = _LOW_SHARE * points.height[highest_points(labels, points.height)]
+    limit[0] = np.inf
+    return np.flatnonzero(points.height < limit[labels])
 
 
-def _tops_reached(
-    points: Points, is_low: np.ndarray, is_sampled: np.ndarray, scale: float
-) -> np.ndarray:
-    """For each point the one where its way up ends. The way leads over sampled points only."""
-    low = np.flatnonzero(is_low)
-    sampled = np.flatnonzero(is_sampled)
-    xyh = points.xyh
-    nearest = nearest_points(
-        xyh.take(sampled, axis=0),
-        xyh.take(low, axis=0),
-        radius=_CLEAR_RADIUS * scale,
-        least_rise=_LEAST_RISE,
-        most_rise=_CLEAR_HEIGHT,
-        vertical_scale=_VERTICAL_SCALE,
+def _tops_reached(reading: Reading, low: np.ndarray, scale: float, thinning: float) -> np.ndarray:
+    """For each low point, the place in `low` where its way up ends; ``len(low)`` for the canopy."""
+    points = reading.points
+    index = reading.index
+    if thinning:
+        index = part_of(index, random_by_position(points) < thinning * reading.area)
+    starts = np.column_stack([to_steps(axis[low]) for axis in (points.x, points.y, points.height)])
+    above = nearest_indexed(
+        index, starts, _CLEAR_RADIUS * scale, _LEAST_RISE, _CLEAR_HEIGHT, _VERTICAL_SCALE
     )
-    higher = np.full(len(points), -1)
-    higher[low[nearest >= 0]] = sampled[nearest[nearest >= 0]]
-    return follow_to_tops(higher)
+    # All the points that are not low count as one more, the canopy, which has nothing above it.
+    canopy = len(low)
+    place_in_low = np.full(len(points), canopy, np.int32)
+    place_in_low[low] = np.arange(len(low))
+    higher = np.where(above >= 0, place_in_low[above], -1)
+    return follow_to_tops(np.append(higher, -1))[:canopy]
 
 
 def add_understory(
@@ -62,25 +61,24 @@ def add_understory(
 ) -> np.ndarray:
     """The labels of a reading's points, with further trees taken from the low ones."""
     points = reading.points
-    is_low = _low_points(points, labels)
-    is_sampled = np.ones(len(points), bool)
-    if thinning:
-        is_sampled = random_by_position(points) < thinning * reading.area
-    top_of_point = _tops_reached(points, is_low, is_sampled, scale)
+    low = _low_points(points, labels)
+    if not len(low):
+        return labels
+    top_of_low = _tops_reached(reading, low, scale, thinning)
+    is_apart = top_of_low < len(low)
+    members = low[is_apart]
+    tops, cluster, count = np.unique(
+        low[top_of_low[is_apart]], return_inverse=True, return_counts=True
+    )
 
-    count = np.bincount(top_of_point, minlength=len(points))
-    tops = np.flatnonzero(is_low & (count >= _FEWEST_POINTS) & (points.height >= _LOWEST_TOP))
+    lean_x = np.bincount(cluster, points.x[members]) / count - points.x[tops]
+    lean_y = np.bincount(cluster, points.y[members]) / count - points.y[tops]
+    is_tree = (count >= _FEWEST_POINTS) & (points.height[tops] >= _LOWEST_TOP)
+    is_tree &= np.hypot(lean_x, lean_y) < _GREATEST_LEAN
+    is_tree &= np.bincount(cluster, reading.area[members]) >= max(min_area, _LEAST_AREA)
 
-    def total_of(values: np.ndarray) -> np.ndarray:
-        return np.bincount(top_of_point, values, len(points))[tops]
-
-    lean_x = total_of(points.x) / count[tops] - points.x[tops]
-    lean_y = total_of(points.y) / count[tops] - points.y[tops]
-    is_upright = np.hypot(lean_x, lean_y) < _GREATEST_LEAN
-    is_large = total_of(reading.area) >= max(min_area, _LEAST_AREA)
-    tops = tops[is_upright & is_large]
-
-    label_of_top = np.zeros(len(points), labels.dtype)
-    label_of_top[tops] = labels.max(initial=0) + 1 + np.arange(len(tops))
-    own_labels = label_of_top[top_of_point]
-    return np.where(own_labels > 0, own_labels, labels)
+    label_of_cluster = labels.max() + np.cumsum(is_tree)
+    is_taken = is_tree[cluster]
+    labels = labels.copy()
+    labels[members[is_taken]] = label_of_cluster[cluster[is_taken]]
+    return labels

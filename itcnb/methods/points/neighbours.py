@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from itcnb.core.cell_index import index_points
+from itcnb.core.cell_index import CellIndex, index_points
 from itcnb.core.points import STEPS_PER_METRE, to_steps
 from itcnb.core.threads import map_ranges
 from itcnb.core.unions import roots
@@ -46,8 +46,20 @@ def nearest_points(
         return np.full(len(queries), -1)
     x, y, height = among.T
     index = index_points(x, y, height, SEARCH_CELL)
-    query_steps = np.ascontiguousarray(to_steps(queries))
-    radii = np.broadcast_to(radius, len(queries)) * float(STEPS_PER_METRE)
+    return nearest_indexed(index, to_steps(queries), radius, least_rise, most_rise, vertical_scale)
+
+
+def nearest_indexed(
+    index: CellIndex,
+    query_steps: np.ndarray,
+    radius: float | np.ndarray,
+    least_rise: float,
+    most_rise: float,
+    vertical_scale: float,
+) -> np.ndarray:
+    """`nearest_points` for points that have an index already, and at least one query in steps."""
+    query_steps = np.ascontiguousarray(query_steps)
+    radii = np.broadcast_to(radius, len(query_steps)) * float(STEPS_PER_METRE)
 
     def search(first: int, end: int) -> np.ndarray:
         return nearest_in_index(
@@ -60,7 +72,7 @@ def nearest_points(
             vertical_scale=float(vertical_scale),
         )
 
-    return np.concatenate(map_ranges(search, len(queries), _QUERIES_PER_TASK))
+    return np.concatenate(map_ranges(search, len(query_steps), _QUERIES_PER_TASK))
 
 
 def follow_to_tops(higher: np.ndarray) -> np.ndarray:
