@@ -136,6 +136,7 @@ def test_claims_on_paper():
         reach=1.1,
         upper_reach=1.5,
         upper_share=0.6,
+        least_margin=0.0,
         vote_cost=0.7,
         overtopping_cost=0.3,
         greatest_rise=1.0,

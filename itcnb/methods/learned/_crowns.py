@@ -20,6 +20,7 @@ class Rule(NamedTuple):
     reach: float  # it may claim any point this near,
     upper_reach: float  # and this near if the point is high on the crown,
     upper_share: float  # which means above this share of the tree's height
+    least_margin: float  # around a small crown, that reaches at least this many metres past its box
     vote_cost: float  # for each radius by which the point's own vote misses the centre
     overtopping_cost: float  # for each metre by which the point is higher than the tree
     greatest_rise: float  # it claims no point that is more metres than this over the tree
@@ -65,7 +66,9 @@ def claim_points(index: CellIndex, votes: Boxes, crowns: Boxes, rule: Rule) -> n
     found = np.empty(len(index.x), np.int64)
     distances = np.empty(len(index.x))
     for crown in range(len(crowns.x)):
-        count = _points_within(index, crowns, crown, rule.upper_reach, found, distances)
+        radius = (crowns.radius_x[crown] + crowns.radius_y[crown]) / 2
+        upper_reach = max(rule.upper_reach, 1 + rule.least_margin / radius)
+        count = _points_within(index, crowns, crown, upper_reach, found, distances)
         # A narrow crown in a sparse scan may have no point in its core, so the core then grows.
         nearest = np.inf
         for k in range(count):

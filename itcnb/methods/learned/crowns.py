@@ -16,20 +16,21 @@ from itcnb.methods.points.neighbours import SEARCH_CELL
 
 _RULE = Rule(
     reach=1.15,
-    upper_reach=1.5,
+    upper_reach=1.4,
     upper_share=0.65,
+    least_margin=0.9,
     vote_cost=1.0,
     overtopping_cost=0.2,
     greatest_rise=1.0,
     core=0.4,
 )
 # A peak with at least this heat is a sure crown.
-_SURE_HEAT = 0.25
+_SURE_HEAT = 0.2
 # A point is part of the canopy if it reaches this share of the greatest height around it.
 _CANOPY_SHARE = 0.7
 # A crown needs this many square metres for each metre that it rises above `min_height`. Less is a
 # branch, or the sliver of a tree that stands outside the scan.
-_SURE_AREA_PER_METRE = 0.05
+_SURE_AREA_PER_METRE = 0.1
 _DOUBTFUL_AREA_PER_METRE = 0.5
 _LEAST_RISE = 1.0  # m; a lower crown needs as much area as one that rises this far
 _FEWEST_POINTS = 5

@@ -62,26 +62,30 @@ def _(scores):
         assert scores["SJER_045"].reference.max() < 20
 
 
-@claim("Several methods are seldom or never clearly behind. `auto` is one of them")
-def _(scores, methods):
-    behind = [clearly_behind(table) for table in scores.values()]
-    seldom = [name for name in methods if sum(name in names for names in behind) <= 1]
-    assert len(seldom) >= 3
-    assert "auto" in seldom
-
-
-@claim("on the real plots it has the best place on average")
+@claim("`auto` is never clearly behind")
 def _(scores):
-    places = sum(table.f1.rank(ascending=False) for table in scores.values())
+    assert not any("auto" in clearly_behind(table) for table in scores.values())
+
+
+@claim(
+    "on the real plots it and `net` have the best places on average",
+    "Their lead is largest on NIWO_001 and HARV_041",
+    "against the stems of Chablais, several rules keep up",
+)
+def _(scores, by_rule):
     if "ABBY_076" in scores:
-        assert places.idxmin() == "auto"
+        places = sum(table.f1.rank(ascending=False) for table in scores.values())
+        assert set(places.nsmallest(2).index) == {"auto", "net"}
+        lead = pd.Series({name: t.f1["auto"] - t.f1[by_rule].max() for name, t in scores.items()})
+        assert set(lead.nlargest(2).index) == {"NIWO_001", "HARV_041"}
+        assert len(set(by_rule) - clearly_behind(scores["chablais"])) >= 3
 
 
-@claim("as in NIWO_001, where every default merges them")
+@claim("as in NIWO_001, where every method finds too few")
 def _(scores):
     if "NIWO_001" in scores:
         table = scores["NIWO_001"]
-        assert (table.recall < 0.7 * table.precision).all()
+        assert (table.recall < table.precision).all()
 
 
 @claim("The mean shift keeps up with the best in Chablais, yet is clearly behind in ABBY_076")
@@ -117,10 +121,25 @@ def _(judged, is_matched):
     assert shares.argmin() == 0
 
 
-@claim("On the real plots the mean confidence is well above the share matched")
+@claim(
+    "On the real plots the mean confidence is close to the share matched",
+    "the observed line stays near the ideal one",
+)
 def _(judged, is_matched, scores):
     if "ABBY_076" in scores:
-        assert judged.confidence.mean() > is_matched.mean() + 0.1
+        error = is_matched - judged.confidence
+        assert abs(error.mean()) < 0.08
+        assert (
+            error.groupby(pd.qcut(judged.confidence, 6).values, observed=True).mean().abs().max()
+            < 0.2
+        )
+
+
+@claim("against a stem map more trees are matched than the confidence promises")
+def _(layered, methods):
+    found = itcnb.segment(layered.scene, methods["auto"])
+    trees = itcnb.evaluate(found, layered.reference).detected.query("outcome != 'ignored'")
+    assert np.mean(trees.outcome == "matched") > trees.confidence.mean()
 
 
 @claim("Most of the less confident trees are real too", "while recall loses a lot")

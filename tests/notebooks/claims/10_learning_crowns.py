@@ -96,14 +96,15 @@ def _(savanna, methods):
 
 
 @claim(
-    "All three find most of the tall trees",
-    "Of the shorter ones, the mean shift finds more than the network does",
+    "All three find most of the giants",
+    "the mean shift finds far more",
     "`auto` lies between them",
 )
 def _(recall):
-    assert recall.loc["20 m and over"].min() > 0.7
-    shorter = recall.loc["under 20 m"]
-    assert shorter["net"] < shorter["auto"] < shorter["meanshift"]
+    assert recall.loc["giants"].min() > 0.7
+    lower = recall.loc["lower storey"]
+    assert lower["net"] < lower["auto"] < lower["meanshift"]
+    assert lower["meanshift"] > lower["net"] + 0.2
 
 
 @claim("`net` finds no tree", "The heat shows rows of spots", "little over a metre tall")
