@@ -10,7 +10,7 @@ from sklearn.cluster import MeanShift
 from sklearn.metrics import adjusted_rand_score
 
 import itcnb
-from benchmarks.common import real_plots, side_by_side, site_scores
+from benchmarks.common import real_plots, site_scores
 from itcnb.core.progress import listening
 
 
@@ -122,23 +122,9 @@ def thinning(dense_real):
             )
 
 
-def auto_against_ams3d(plots):
-    for name, chosen in {"Chablais": plots[:1], "all real plots": plots}.items():
-        jobs = {
-            m: lambda m=m, chosen=chosen: [itcnb.segment(p.cloud, m).labels for p in chosen]
-            for m in ("auto", "ams3d")
-        }
-        seconds = side_by_side(jobs, 3)
-        print(
-            f"{name}: auto {seconds['auto']:.2f} s, ams3d {seconds['ams3d']:.2f} s, ratio "
-            f"{seconds['auto'] / seconds['ams3d']:.1f}"
-        )
-
-
 if __name__ == "__main__":
     every_plot = real_plots()
     with listening(None, bars=False):
-        auto_against_ams3d(every_plot)
         against_scikit_learn(every_plot[0])
         scaling(every_plot[0].cloud)
         shortcuts(every_plot)

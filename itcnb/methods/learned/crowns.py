@@ -32,7 +32,8 @@ _CANOPY_SHARE = 0.7
 # branch, or the sliver of a tree that stands outside the scan.
 _SURE_AREA_PER_METRE = 0.1
 _DOUBTFUL_AREA_PER_METRE = 0.5
-_LEAST_RISE = 1.0  # m; a lower crown needs as much area as one that rises this far
+# A doubtful crown counts as rising at least this many metres, or every shrub's tip would be one.
+_LEAST_RISE = 1.0
 _FEWEST_POINTS = 5
 
 
@@ -74,10 +75,11 @@ def _is_large_enough(
     area = np.bincount(labels, reading.area, label_count)[1:]
     height = np.zeros(label_count)
     np.maximum.at(height, labels, reading.points.height)
-    rise = np.maximum(height[1:] - reading.min_height, _LEAST_RISE)
+    rise = height[1:] - reading.min_height
 
-    area_per_metre = np.where(is_sure, _SURE_AREA_PER_METRE, _DOUBTFUL_AREA_PER_METRE)
-    least_area = np.maximum(min_area, leniency * area_per_metre * rise)
+    if_sure = _SURE_AREA_PER_METRE * rise
+    if_doubtful = _DOUBTFUL_AREA_PER_METRE * np.maximum(rise, _LEAST_RISE)
+    least_area = np.maximum(min_area, leniency * np.where(is_sure, if_sure, if_doubtful))
     return (point_count >= leniency * _FEWEST_POINTS) & (area >= least_area)
 
 

@@ -31,7 +31,7 @@ class Net(Method):
 
     It has learned what crowns look like from boxes that people drew on photographs, from trees
     labelled point by point, and from simulated stands. So it has no window to set. Each point
-    joins the crown that it lies deepest in, and each tree gets a ``confidence``.
+    joins the crown nearest it for its size, and each tree gets a ``confidence``.
 
     Notes
     -----

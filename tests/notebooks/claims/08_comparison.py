@@ -81,11 +81,11 @@ def _(scores, by_rule):
         assert len(set(by_rule) - clearly_behind(scores["chablais"])) >= 3
 
 
-@claim("as in NIWO_001, where every method finds too few")
+@claim("as in NIWO_001, where no method reaches an F1 of 0.6")
 def _(scores):
     if "NIWO_001" in scores:
         table = scores["NIWO_001"]
-        assert (table.recall < table.precision).all()
+        assert table.f1.max() < 0.6
 
 
 @claim("The mean shift keeps up with the best in Chablais, yet is clearly behind in ABBY_076")

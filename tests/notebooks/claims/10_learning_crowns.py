@@ -18,7 +18,7 @@ def _(apply_filter):
     assert answers[2, 2] == answers.max() == 12
 
 
-@claim("It is positive (red) in the middle, and mostly negative (blue) further out")
+@claim("It is positive (red) in the middle, with a mostly negative (blue) ring around that")
 def _(weights):
     cells_out = np.hypot(*np.mgrid[-4:5, -4:5])
     assert (weights[cells_out < 1.5] > 0).all()
@@ -87,23 +87,25 @@ def _(f1):
         assert mean[TRAINED] == pytest.approx(mean[HELD_OUT], abs=0.06)
 
 
-@claim("takes many of the limbs for trees of their own")
+@claim("takes more of the limbs for trees of their own", "more trees than were drawn")
 def _(savanna, methods):
     if savanna.name == "SJER_045":
         knowing, new = (itcnb.segment(savanna.scene, methods[name]) for name in (TRAINED, HELD_OUT))
+        assert len(new.trees) > len(knowing.trees) > len(savanna.reference.table)
         pieces = np.bincount(knowing.point_labels[new.top_points])[1:]
         assert np.sum(pieces - 1, where=pieces > 1) >= 5
 
 
 @claim(
     "All three find most of the giants",
-    "the mean shift finds far more",
+    "the network finds few, and the mean shift finds far more",
     "`auto` lies between them",
 )
 def _(recall):
     assert recall.loc["giants"].min() > 0.7
     lower = recall.loc["lower storey"]
     assert lower["net"] < lower["auto"] < lower["meanshift"]
+    assert lower["net"] < 0.4
     assert lower["meanshift"] > lower["net"] + 0.2
 
 
