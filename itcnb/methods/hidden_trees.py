@@ -49,11 +49,9 @@ def notes_on_hidden_trees(result: Result) -> tuple[str, ...]:
     if _share_of_squares_hidden(result) < _LEAST_SHARE_OF_SQUARES:
         return ()
     method = result.method
-    causes = (
-        [f"min_height (now {method.min_height:g} m)"]
-        if method.min_height > _LOWEST_VEGETATION
-        else []
-    )
+    causes = []
+    if method.min_height > _LOWEST_VEGETATION:
+        causes.append(f"min_height (now {method.min_height:g} m)")
     causes += [name for name in _OTHER_CAUSES if getattr(method, name, 0) > _HARMLESS]
     if not causes:
         return ()

@@ -27,19 +27,13 @@ class Rule(NamedTuple):
     core: float  # the tree's height is that of the highest point this near
 
 
-@compiled(inline="always")
-def _centre_in_steps(boxes: Boxes, box: int) -> tuple[int, int]:
-    return round(float(boxes.x[box]) * STEPS_PER_METRE), round(
-        float(boxes.y[box]) * STEPS_PER_METRE
-    )
-
-
 @compiled()
 def _points_within(
     index: CellIndex, boxes: Boxes, box: int, reach: float, found: np.ndarray, distances: np.ndarray
 ) -> int:
     """Write the places in the index of the points within `reach`, and say how many there are."""
-    x, y = _centre_in_steps(boxes, box)
+    x = round(float(boxes.x[box]) * STEPS_PER_METRE)
+    y = round(float(boxes.y[box]) * STEPS_PER_METRE)
     radius_x = float(boxes.radius_x[box]) * STEPS_PER_METRE
     radius_y = float(boxes.radius_y[box]) * STEPS_PER_METRE
     search_radius = reach * max(radius_x, radius_y)
@@ -48,9 +42,9 @@ def _points_within(
     for row in range(first_row, end_row):
         first, end = run_near(index, row, x, y, search_radius)
         for place in range(first, end):
-            squared = ((index.x[place] - x) / radius_x) ** 2 + (
-                (index.y[place] - y) / radius_y
-            ) ** 2
+            across = (index.x[place] - x) / radius_x
+            along = (index.y[place] - y) / radius_y
+            squared = across**2 + along**2
             if squared <= reach**2:
                 found[count] = place
                 distances[count] = math.sqrt(squared)
