@@ -154,13 +154,11 @@ class Sight:
         return sum(raster.nbytes for raster in (*self.answers, self.top, self.density))
 
     def on_grid(self, values: np.ndarray, other: Grid) -> np.ndarray:
-        """A raster of this sight on another grid with the same cells; NaN where it has none."""
+        """The part of a raster of this sight that lies on a smaller grid of the same cells."""
         rows, columns = other.shape
-        row = np.arange(rows) + self.grid.top_row - other.top_row
-        column = np.arange(columns) + other.first_column - self.grid.first_column
-        # Positions beyond this grid all pick the border of NaN that is added here.
-        padded = np.pad(values, pad_width=1, constant_values=np.nan)
-        return padded.take(row + 1, axis=0, mode="clip").take(column + 1, axis=1, mode="clip")
+        top = self.grid.top_row - other.top_row
+        left = other.first_column - self.grid.first_column
+        return values[top : top + rows, left : left + columns].copy()
 
     def boxes_at(self, cells: np.ndarray) -> Boxes:
         """The boxes that some cells propose, given as flat indices."""
