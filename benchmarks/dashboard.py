@@ -1,9 +1,9 @@
-"""In Chromium: from letting go of a slider, or turning the wheel, to new data in the map."""
+"""In Chromium: from a slider, a button or the wheel, to the first frame with the new map."""
 
 import argparse
+import math
 import statistics
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,57 +14,132 @@ from playwright.sync_api import Browser, Page
 
 import itcnb
 from benchmarks.common import bcts_tiles
+from benchmarks.inventory_speed import SIDE, repeated_survey
 from tests import browsing
 
 # The label of the slider that is moved for each method.
-SLIDERS = {"watershed": "window (m)", "mcg": "height range", "ams3d": "m1"}
+SLIDERS = {
+    "watershed": "Search window",
+    "dalponte": "Search window",
+    "silva": "Search window",
+    "mcg": "Height range",
+    "auto": "Crown size",
+    "ams3d": "Crown radius per height",
+}
 # Where a slider is clicked, as shares of its track. They differ, so that no result is reused.
 SLIDER_SHARES = (0.55, 0.1, 0.45, 0.2, 0.6, 0.3)
-ZOOM_STEPS = 5
+# Pairs of neighbouring places on the hectare, in metres, whose trees are merged.
+EDITED_PLACES = ((20, 70), (40, 70), (60, 70), (20, 45), (40, 45), (60, 45))
+SURVEY_TREES = 100_000
+ZOOM_STEPS = 9
 # A rest after each action, so that what is left of it does not slow the next.
 REST_MS = 1000
+
+# The page keeps the time itself, since asking it again and again would slow it.
+START_CLOCK = """() => {
+  const times = window.times = {painted: []}
+  for (const action of ["pointerup", "wheel"]) {
+    addEventListener(action, () => { times.start ??= performance.now() }, {capture: true, once: true})
+  }
+  if (window.is_watching) return
+  window.is_watching = true
+  const map = Bokeh.documents[0].get_model_by_name("map-a")
+  const picture = map.renderers.find(layer => layer.data_source.name == "picture").data_source
+  picture.properties.data.change.connect(() => {
+    // The first call comes before the frame is drawn, and the second after it.
+    const note = () => window.times.painted.push(performance.now())
+    requestAnimationFrame(() => setTimeout(note))
+  })
+}"""
 
 
 @contextmanager
 def open_dashboard(browser: Browser, folder: Path, *arguments: str | Path) -> Iterator[Page]:
     """Serve ``itcnb app`` with these arguments, and give its page once it shows trees."""
     with browsing.app_server(folder, *arguments) as address:
-        page = browsing.new_page(browser)
+        page = browsing.new_page(browser, width=1280, height=720)
         page.goto(address)
         browsing.settle(page)
+        page.wait_for_timeout(REST_MS)
         yield page
+        page.context.close()
 
 
-def seconds_to_redraw(page: Page, act: Callable[[], None]) -> float:
-    """The time from an action to the first frame that shows new data in the map."""
-    with browsing.redrawing(page, ".map-a"):
-        start = time.perf_counter()
-        act()
-    page.evaluate("new Promise(requestAnimationFrame)")
-    seconds = time.perf_counter() - start
+def seconds_to_redraw(page: Page, act: Callable[[], None]) -> tuple[float, float]:
+    """The time from an action to the first new map, and to the last, which follows any draft."""
+    page.evaluate(START_CLOCK)
+    act()
+    page.wait_for_function("times.painted.length", polling=100)
+    page.wait_for_timeout(REST_MS)
     browsing.settle(page)
     page.wait_for_timeout(REST_MS)
-    return seconds
+    times = page.evaluate("times")
+    first, last = (times["painted"][place] - times["start"] for place in (0, -1))
+    return first / 1000, last / 1000
 
 
-def time_sliders(browser: Browser, folder: Path) -> None:
-    """Move a slider of each method on a simulated hectare, with live scores."""
+def report(what: str, times: list[tuple[float, float]]) -> None:
+    """Print the median and the worst. The first action is a warm-up."""
+    first, last = zip(*times[1:], strict=True)
+    line = f"{what}: {statistics.median(first):.2f} s, at worst {max(first):.2f} s"
+    if first != last:
+        line += f"; exact after {statistics.median(last):.2f} s"
+    print(line, flush=True)
+
+
+def time_sliders(page: Page) -> None:
+    """Move a slider of each method."""
+    for method, label in SLIDERS.items():
+        seconds_to_redraw(page, partial(browsing.choose_method, page, method))
+        slider = browsing.slider_named(page, label)
+        places = [browsing.track_position(slider, share) for share in SLIDER_SHARES]
+        report(method, [seconds_to_redraw(page, partial(page.mouse.click, *at)) for at in places])
+
+
+def time_edits(page: Page) -> None:
+    """Merge the trees in a small box, and undo that."""
+    browsing.press(page, "3 Correct")
+    page.get_by_title("Select the trees in a box").first.click()
+    merges, undos = [], []
+    for x, y in EDITED_PLACES:
+        browsing.drag_on_map(page, (x, y), (x + 12, y + 12))
+        page.wait_for_timeout(REST_MS)
+        merges.append(seconds_to_redraw(page, partial(browsing.press, page, "Merge")))
+    for _ in EDITED_PLACES:
+        undos.append(seconds_to_redraw(page, partial(browsing.press, page, "Undo")))
+    report("merge", merges)
+    report("undo", undos)
+
+
+def time_hectare(browser: Browser, folder: Path) -> None:
+    """Settings and edits on a simulated hectare, with live scores, the table and the 3-D view."""
     stand = itcnb.datasets.simulate("mixed", size=100, density=15)
     scan = folder / "hectare.laz"
     stems = folder / "stems.gpkg"
     itcnb.write_cloud(stand.cloud, scan)
     stand.stems.table.to_file(stems)
-
     with open_dashboard(browser, folder, scan, "--reference", stems) as page:
-        for method, label in SLIDERS.items():
-            seconds_to_redraw(page, partial(browsing.choose_method, page, method))
-            slider = browsing.slider_named(page, label)
-            times = []
-            for share in SLIDER_SHARES:
-                x, y = browsing.track_position(slider, share)
-                times.append(seconds_to_redraw(page, partial(page.mouse.click, x, y)))
-            # The first move is a warm-up.
-            print(f"{method}: {statistics.median(times[1:]):.2f} s")
+        time_sliders(page)
+        time_edits(page)
+
+
+def zoom_in(page: Page, x: float, y: float) -> list[tuple[float, float]]:
+    """Turn the wheel step by step, from the whole scan down to single trees."""
+    page.mouse.move(*browsing.map_position(page, x, y))
+    step = partial(page.mouse.wheel, delta_x=0, delta_y=-200)
+    return [seconds_to_redraw(page, step) for _ in range(ZOOM_STEPS)]
+
+
+def time_survey(browser: Browser, folder: Path) -> None:
+    """Zoom in on a survey that is a simulated hectare many times over."""
+    stand = itcnb.datasets.simulate("mixed", size=SIDE, density=6)
+    itcnb.write_cloud(stand.cloud, folder / "part.laz")
+    hectare = itcnb.segment_survey(folder / "part.laz", folder / "part")
+    copies_across = math.ceil(math.sqrt(SURVEY_TREES / len(hectare.trees)))
+    repeated_survey(hectare, copies_across, folder / "survey")
+    with open_dashboard(browser, folder, folder / "survey") as page:
+        tree_count = copies_across**2 * len(hectare.trees)
+        report(f"zoom on a survey of {tree_count:,} trees", zoom_in(page, x=900, y=900))
 
 
 def time_zoom(browser: Browser, folder: Path) -> None:
@@ -77,20 +152,16 @@ def time_zoom(browser: Browser, folder: Path) -> None:
     itcnb.write_cloud(itcnb.Cloud(*columns), scan)
 
     with open_dashboard(browser, folder, scan) as page:
-        page.mouse.move(*browsing.map_position(page, x=100, y=500))
-        zoom_in = partial(page.mouse.wheel, delta_x=0, delta_y=-150)
-        times = [seconds_to_redraw(page, zoom_in) for _ in range(ZOOM_STEPS)]
-        print(f"zoom on bcts: {statistics.median(times):.2f} s")
+        report("zoom on bcts", zoom_in(page, x=100, y=500))
 
 
 def take_screenshot(browser: Browser, folder: Path, path: str) -> None:
-    """The README's picture: the built-in stand with its crowns, and one tree picked."""
+    """The README's picture: the built-in stand, while a crown is being corrected."""
     with open_dashboard(browser, folder) as page:
-        page.get_by_text("crowns", exact=True).click()
-        browsing.settle(page)
-        page.mouse.click(*browsing.map_position(page, x=30, y=37))
+        page.set_viewport_size({"width": 1440, "height": 810})
+        browsing.press(page, "3 Correct")
         page.wait_for_timeout(2 * REST_MS)
-        page.screenshot(path=path, clip={"x": 0, "y": 0, "width": 1240, "height": 960})
+        page.screenshot(path=path)
 
 
 def main() -> None:
@@ -102,7 +173,8 @@ def main() -> None:
         if options.screenshot:
             take_screenshot(browser, folder, options.screenshot)
         else:
-            time_sliders(browser, folder)
+            time_hectare(browser, folder)
+            time_survey(browser, folder)
             time_zoom(browser, folder)
 
 

@@ -1,6 +1,7 @@
 """Start our servers on loopback, and drive them in Chromium."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -193,7 +194,7 @@ def new_page(browser, width=1400, height=1100):
 def settle(page):
     """Wait until the dashboard shows a result and is not busy."""
     expect(page.locator(".headline-a")).to_contain_text("trees")
-    expect(page.locator(".figures.pn-loading")).to_have_count(0)
+    expect(page.locator(".busy")).to_have_count(0)
 
 
 @contextmanager
@@ -204,9 +205,16 @@ def redrawing(page, selector=None):
     page.wait_for_function(_HAS_REDRAWN, arg=[selector, before], polling=20)
 
 
+def press(page, label):
+    """Click a button or a tab."""
+    page.get_by_role("button", name=label, exact=True).click()
+
+
 def choose_method(page, name):
     """Choose the method of the dashboard's first map."""
-    page.get_by_label("Method", exact=True).select_option(name)
+    press(page, "2 Adjust")
+    menu = page.get_by_label("Method", exact=True)
+    menu.select_option(menu.locator("option", has_text=re.compile(f"^{name}:")).text_content())
 
 
 def slider_named(page, label):
@@ -231,6 +239,15 @@ def slide(page, slider, share):
 def map_position(page, x, y):
     """Where local metres are on the screen, in the dashboard's first map."""
     return page.evaluate(_SCREEN_POSITION, [x, y])
+
+
+def drag_on_map(page, start, end):
+    """Drag between two positions, in local metres, on the dashboard's first map."""
+    screen_start, screen_end = (map_position(page, *position) for position in (start, end))
+    page.mouse.move(*screen_start)
+    page.mouse.down()
+    page.mouse.move(*screen_end, steps=5)
+    page.mouse.up()
 
 
 def x_ranges(page):

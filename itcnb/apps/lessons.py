@@ -10,6 +10,7 @@ import panel as pn
 
 from itcnb.apps.tasks import LatestOnly
 from itcnb.apps.widgets import on_release, parameter_widget, with_help
+from itcnb.apps.workbench.advice import Problem
 from itcnb.core.errors import ParameterError
 from itcnb.methods.base import Method
 from itcnb.methods.graph.mcg import MCG
@@ -42,9 +43,9 @@ def _live_figure(draw: Callable[[], Any], widgets: list[Any], controls: Any) -> 
         figure.object = drawn
         problem.object = ""
 
-    def show_problem(sentence: str) -> None:
+    def show_problem(trouble: Problem) -> None:
         figure.object = None
-        problem.object = escape(sentence)
+        problem.object = escape(trouble.text)
 
     def show_busy(is_busy: bool) -> None:
         figure.loading = is_busy

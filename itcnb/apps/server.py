@@ -9,7 +9,7 @@ import panel as pn
 from panel.io.server import get_server
 
 from itcnb.apps.explorer import Explorer
-from itcnb.apps.workbench import Inputs
+from itcnb.apps.workbench.inputs import Inputs
 from itcnb.core.errors import ParameterError
 from itcnb.datasets.plot import Plot
 
@@ -22,7 +22,7 @@ _TOKEN_LIFETIME = 3600
 
 def _own_copy(inputs: Inputs | None) -> Inputs | None:
     """The inputs with a copy of their plot, which shares the points but prepares its own scene."""
-    if inputs is None or not isinstance(inputs.scan, Plot):
+    if inputs is None or inputs.is_saved or not isinstance(inputs.scan, Plot):
         return inputs
     return replace(inputs, scan=replace(inputs.scan))
 

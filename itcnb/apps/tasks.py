@@ -1,28 +1,31 @@
 """Run slow work off the page's thread, and deliver only the latest answer."""
 
-import asyncio
-import logging
+import threading
+import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import panel as pn
-import param
+from panel.io.state import set_curdoc
 
-from itcnb.core.errors import ItcnbError
-from itcnb.core.progress import listening
-from itcnb.io.paths import one_line
-
-_log = logging.getLogger("itcnb")
+from itcnb.apps.workbench.advice import Problem
+from itcnb.apps.workbench.blame import as_problem
+from itcnb.core.progress import Listener, listening
 
 Work = Callable[[], Any]
 
+# Work that is over within this many seconds is not reported on, and other work no oftener.
+_SECONDS_BETWEEN_REPORTS = 0.6
 
-class _Attempt(NamedTuple):
-    """What came of a piece of work: its answer, or a sentence on what went wrong."""
+
+class Attempt(NamedTuple):
+    """What came of a piece of work: its answer, or what went wrong."""
 
     answer: Any = None
-    problem: str | None = None
+    problem: Problem | None = None
 
 
 def is_served() -> bool:
@@ -31,24 +34,35 @@ def is_served() -> bool:
     return document is not None and document.session_context is not None
 
 
-def as_sentence(error: Exception) -> str:
-    """Our own errors as they are; any other in a line, with its traceback in the log."""
-    if isinstance(error, ItcnbError):
-        return str(error)
-    _log.error("Unexpected error", exc_info=error)
-    return (
-        f"That did not work ({type(error).__name__}: {one_line(error)}); try other settings "
-        "or another file."
-    )
+@contextmanager
+def changing(pane: pn.viewable.Viewable) -> Iterator[None]:
+    """Send the browser what the block changes in a pane's Bokeh figure, as one message."""
+    with pn.io.unlocked():
+        yield
+    if not is_served():
+        pn.io.push_notebook(pane)
 
 
-def _attempt(work: Work) -> _Attempt:
+def attempt(work: Work, listener: Listener | None = None) -> Attempt:
     """Do the work with no progress bars. No error gets out, since the page must live on."""
     try:
-        with listening(None, bars=False):
-            return _Attempt(answer=work())
+        with listening(listener, bars=False, counts=listener is not None):
+            return Attempt(answer=work())
     except Exception as error:
-        return _Attempt(problem=as_sentence(error))
+        return Attempt(problem=as_problem(error))
+
+
+def _now_and_then(listener: Listener) -> Listener:
+    """A listener that hears of a stage only after a pause."""
+    last_time = time.monotonic()
+
+    def pass_on(stage: str) -> None:
+        nonlocal last_time
+        if time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
+            last_time = time.monotonic()
+            listener(stage)
+
+    return pass_on
 
 
 class LatestOnly:
@@ -62,20 +76,24 @@ class LatestOnly:
     deliver : callable
         Called with the answer of a piece of work that no later request has overtaken.
     fail : callable
-        Called with a sentence instead, if that work or `deliver` raised an error.
+        Called with a `Problem` instead, if that work or `deliver` raised an error.
     busy : callable
         Called with True when work begins, and with False when none is left.
+    progress : callable, optional
+        Called now and then with the stage that long work has reached.
     """
 
     def __init__(
         self,
         deliver: Callable[[Any], None],
-        fail: Callable[[str], None],
+        fail: Callable[[Problem], None],
         busy: Callable[[bool], None],
+        progress: Listener | None = None,
     ) -> None:
         self._deliver = deliver
         self._fail = fail
         self._busy = busy
+        self._progress = progress
         # A queue with one place: a new request pushes out the one that was waiting.
         self._waiting: deque[Work] = deque(maxlen=1)
         self._is_running = False
@@ -87,35 +105,40 @@ class LatestOnly:
             return
         self._is_running = True
         self._busy(True)
+        self._start_next()
+
+    def _start_next(self) -> None:
+        work = self._waiting.pop()
         if is_served():
-            param.parameterized.async_executor(self._work_in_thread)
+            # Meanwhile the server goes on answering this visitor and all others.
+            arguments = (work, pn.state.curdoc)
+            threading.Thread(target=self._work_aside, args=arguments, daemon=True).start()
         else:
             # A notebook's kernel serves one user, who expects a cell's work to be done in turn.
-            self._work_here()
+            self._finish(attempt(work, self._progress and _now_and_then(self._progress)))
 
-    def _work_here(self) -> None:
-        while self._waiting:
-            work = self._waiting.pop()
-            self._finish(_attempt(work))
+    def _work_aside(self, work: Work, document: Any) -> None:
+        def on_the_page(action: Callable[[Any], None], value: Any) -> None:
+            def act() -> None:
+                with set_curdoc(document), pn.io.unlocked():
+                    action(value)
 
-    async def _work_in_thread(self) -> None:
-        while self._waiting:
-            work = self._waiting.pop()
-            # While we wait here, the server goes on answering this visitor and all others.
-            attempt = await asyncio.to_thread(_attempt, work)
-            self._finish(attempt)
+            # Only the server's own thread may change a page. The visitor may have left it, too.
+            with suppress(AttributeError, RuntimeError):
+                document.add_next_tick_callback(act)
 
-    def _finish(self, attempt: _Attempt) -> None:
+        listener = self._progress and _now_and_then(partial(on_the_page, self._progress))
+        on_the_page(self._finish, attempt(work, listener))
+
+    def _finish(self, outcome: Attempt) -> None:
         """Pass on what came of a piece of work, unless a newer request has overtaken it."""
-        if self._waiting:
-            return
-        problem = attempt.problem
-        if not problem:
-            delivery = _attempt(lambda: self._deliver(attempt.answer))
-            problem = delivery.problem
-        if problem:
-            self._fail(problem)
-        # Showing the answer may have changed a widget, and so made a new request.
         if not self._waiting:
+            problem = outcome.problem or attempt(lambda: self._deliver(outcome.answer)).problem
+            if problem:
+                self._fail(problem)
+        # Showing the answer may have made a new request.
+        if self._waiting:
+            self._start_next()
+        else:
             self._is_running = False
             self._busy(False)

@@ -1,6 +1,7 @@
 """Files that a visitor sends. Neither their names nor their sizes can be trusted."""
 
 import re
+import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -8,15 +9,10 @@ from typing import Any
 
 import panel as pn
 
-from itcnb.core.errors import InputError, LimitError
-from itcnb.io.formats import is_ascii_grid, needs_gdal_to_tell
-from itcnb.io.geotiff import is_tiff, open_raster
-from itcnb.io.las_reading import LAS_SIGNATURE, open_las
-from itcnb.io.paths import existing_file, signature
+from itcnb.apps.workbench.blame import UPLOAD_PREFIX
+from itcnb.apps.workbench.guards import MAX_UPLOAD_MB, MAX_UPLOAD_POINTS
 
-MAX_UPLOAD_MB = 100
-MAX_UPLOAD_POINTS = 10_000_000
-LIMITS = f"Up to {MAX_UPLOAD_MB} MB and {MAX_UPLOAD_POINTS // 10**6} million points each."
+LIMITS = f"Up to {MAX_UPLOAD_MB} MB and {MAX_UPLOAD_POINTS // 10**6} million points."
 
 _BYTES_PER_MB = 1_000_000
 # A file is sent in chunks, each under the 10 MB that a Jupyter server lets through in one message.
@@ -24,22 +20,25 @@ _CHUNK_BYTES = 2_000_000
 # What some operating system does not allow in a file's name, control characters included.
 _FORBIDDEN_CHARACTERS = r'[<>:"|?*\x00-\x1f]'
 _LONGEST_NAME = 100
-# The parts of a Shapefile that are read along with its .shp, and never opened themselves.
-_SHAPEFILE_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qmd", ".qix", ".sbn", ".sbx")
 
 
 class Dropper(pn.widgets.FileDropper):
-    """A file drop whose size limit the server keeps too, not the browser alone."""
+    """A file drop whose size limit the server keeps too, not the browser alone.
 
-    def __init__(self, multiple: bool, **options: Any) -> None:
+    `refused` is called with a sentence when the server turns a file away.
+    """
+
+    def __init__(self, refused: Callable[[str], Any], **options: Any) -> None:
+        # A Shapefile is several files. And a dropper for one would have to be emptied for the next.
         super().__init__(
-            multiple=multiple,
+            multiple=True,
             chunk_size=_CHUNK_BYTES,
             previews=[],
             max_file_size=f"{MAX_UPLOAD_MB}MB",
-            max_total_file_size=f"{MAX_UPLOAD_MB}MB",
             **options,
         )
+        self._refused = refused
 
     def _process_event(self, event: Any) -> None:
         """Panel calls this for each chunk that arrives, and gathers them in `_file_buffer`."""
@@ -47,6 +46,7 @@ class Dropper(pn.widgets.FileDropper):
             chunk = event.data
             if self._bytes_held() + len(chunk["data"]) > MAX_UPLOAD_MB * _BYTES_PER_MB:
                 self._file_buffer.clear()
+                self._refused(f"That is over {MAX_UPLOAD_MB} MB; open it in a notebook instead.")
                 return
             # The browser goes on sending the rest of a file whose start was thrown away.
             is_rest_of_refused_file = chunk["chunk"] > 1 and chunk["name"] not in self._file_buffer
@@ -75,65 +75,38 @@ class UploadFolder:
     """One visitor's private folder, removed with this object."""
 
     def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="itcnb-")
+        self._folder = tempfile.TemporaryDirectory(prefix=UPLOAD_PREFIX)
+        # By its name without the ending, the folder of each Shapefile that has been coming in.
+        self._shapefiles: dict[str, Path] = {}
 
-    def store(self, files: dict[str, bytes | str]) -> Path | None:
-        """Write files that belong together, and return the one to open (a Shapefile's .shp)."""
-        if not files:
-            return None
+    def store(self, name: str, content: bytes | str) -> Path | None:
+        """Write a file, and return the one to open; None while a Shapefile lacks its .shp."""
+        file = Path(_safe_name(name))
         # Each upload has a folder of its own, so that it replaces no earlier file of its name.
         folder = Path(tempfile.mkdtemp(dir=self._folder.name))
-        paths = []
-        for name, content in files.items():
-            path = folder / _safe_name(name)
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-            paths.append(path)
-        for path in paths:
-            if path.suffix.lower() not in _SHAPEFILE_SIDECARS:
-                return path
-        return None
+        is_shapefile = file.suffix.lower() in _SHAPEFILE_PARTS
+        earlier = self._shapefiles.get(file.stem) if is_shapefile else None
+        # A part that has come before begins a new Shapefile. Any other joins those that have.
+        if earlier is not None and not (earlier / file).exists():
+            shutil.copytree(earlier, folder, dirs_exist_ok=True)
+        (folder / file).write_bytes(content.encode() if isinstance(content, str) else content)
+        if not is_shapefile:
+            return folder / file
+        self._shapefiles[file.stem] = folder
+        return next((path for path in folder.iterdir() if path.suffix.lower() == ".shp"), None)
 
-    def watch(self, dropper: Dropper, received: Callable[[Path | None], Any]) -> None:
+    def watch(self, dropper: Dropper, received: Callable[[Path], Any]) -> None:
         """Store whatever is dropped on a dropper, and call `received` with its path."""
 
         def store_dropped(event: Any) -> None:
-            received(self.store(dropper.value))
-            # The file is on disk, so its bytes can go, unless more parts of it may follow.
-            if not dropper.multiple:
-                dropper.value.clear()
+            # Once a file is on disk, its bytes can go.
+            while dropper.value:
+                path = self.store(*dropper.value.popitem())
+                if path is not None:
+                    received(path)
 
         dropper.param.watch(store_dropped, "value")
 
     def close(self) -> None:
         """Delete the folder and all that is in it."""
         self._folder.cleanup()
-
-
-def _declared_count(path: Path) -> int:
-    """The cells of a raster or the points of a LAS file, by its header; 0 for any other file."""
-    if is_tiff(path):
-        with open_raster(path) as raster:
-            return raster.width * raster.height
-    if signature(path) == LAS_SIGNATURE:
-        with open_las(path) as reader:
-            return reader.header.point_count
-    return 0
-
-
-def check_format(path: Path) -> None:
-    """Refuse a scan in one of GDAL's other formats, since some can name files on the server."""
-    if needs_gdal_to_tell(existing_file(path)) or is_ascii_grid(path):
-        raise InputError(
-            f"The page does not take {path.name}; upload LAS, LAZ, PLY, a table of points or a "
-            "GeoTIFF, or open it in a notebook."
-        )
-
-
-def check_size(path: Path) -> None:
-    """Refuse a scan that a shared server should not unpack. A small file can hold a huge one."""
-    count = _declared_count(existing_file(path))
-    if count > MAX_UPLOAD_POINTS:
-        raise LimitError(
-            f"{path.name} has {count:,} points or cells, over the page's "
-            f"{MAX_UPLOAD_POINTS:,}; open it in a notebook, or use itcnb segment."
-        )

@@ -6,10 +6,8 @@ from typing import Any
 import panel as pn
 import param
 
-#: The width of the widgets in the dashboard's sidebar, in pixels.
-WIDTH = 250
-# A setting's widget is narrower, to leave room for its question mark.
-_SETTING_WIDTH = WIDTH - 30
+# In pixels.
+_SETTING_WIDTH = 220
 # A slider whose setting declares no step gets this many.
 _SLIDER_STEPS = 50
 # Up to three decimals, with no trailing zeros.

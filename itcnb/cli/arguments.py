@@ -312,7 +312,10 @@ def _add_methods(parser: argparse.ArgumentParser) -> None:
 
 def _add_app(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a scan to open, which every visitor will see"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a scan, or the folder of a result or a survey, which every visitor will see",
     )
     parser.add_argument("--reference", metavar="FILE", help="its reference trees")
     parser.add_argument("--image", metavar="FILE", help="its image")

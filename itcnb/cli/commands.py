@@ -154,14 +154,11 @@ def lab(options: Namespace) -> int:
 def app(options: Namespace) -> int:
     """Serve the dashboard until it is interrupted."""
     from itcnb.apps.server import serve
-    from itcnb.apps.workbench import Inputs
+    from itcnb.apps.workbench.inputs import given_inputs
 
     inputs = None
     if options.file:
-        files = {"source": options.file, "reference": options.reference, "image": options.image}
-        # Visitors are shown the files' names, not where they lie.
-        names = {role: repr(Path(file).name) for role, file in files.items() if file}
-        inputs = Inputs(itcnb.datasets.load(**files), wording=names)
+        inputs = given_inputs(options.file, options.reference, options.image, names_only=True)
     elif options.reference or options.image:
         raise ParameterError("--reference and --image belong to a scan; name its FILE too.")
     serve(

@@ -3,12 +3,15 @@
 import json
 import warnings
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import pyogrio
 
 from itcnb.core.errors import InputError
-from itcnb.io.crs import WGS_84, first_wkt, horizontal
+from itcnb.io.crs import WGS_84, as_crs, first_wkt, horizontal
 from itcnb.io.paths import existing_file, one_line, signature
 from itcnb.io.text import decode
 
@@ -73,6 +76,17 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
         # GDAL, shapely and the JSON parser each have errors of their own for a damaged file.
         cause = one_line(error).replace(str(path), path.name)
         raise InputError(f"{path.name} cannot be read ({cause}); export it again.") from None
+
+
+def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
+    """The columns of one of our GeoPackages by feature id, without the shapes, and its CRS."""
+    try:
+        table = pyogrio.read_dataframe(existing_file(path), read_geometry=False, fid_as_index=True)
+        return table, as_crs(pyogrio.read_info(path)["crs"])
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(
+            f"{path.name} cannot be read ({one_line(error)}); segment again."
+        ) from None
 
 
 def valid_polygons(geometry: gpd.GeoSeries) -> gpd.GeoSeries:

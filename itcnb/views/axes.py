@@ -40,6 +40,30 @@ class Extent(NamedTuple):
     def height(self) -> float:
         return self.top - self.bottom
 
+    @property
+    def centre(self) -> tuple[float, float]:
+        return (self.left + self.right) / 2, (self.bottom + self.top) / 2
+
+    def widened(self, margin: float) -> Extent:
+        """The rectangle with so many metres added on each side."""
+        return Extent(
+            self.left - margin, self.bottom - margin, self.right + margin, self.top + margin
+        )
+
+    def overlap(self, other: Extent) -> Extent | None:
+        """What two rectangles share; None if that is nothing."""
+        shared = Extent(
+            left=max(self.left, other.left),
+            bottom=max(self.bottom, other.bottom),
+            right=min(self.right, other.right),
+            top=min(self.top, other.top),
+        )
+        return shared if shared.width > 0 and shared.height > 0 else None
+
+    def holds(self, x: Any, y: Any) -> Any:
+        """Whether a position, or each of many, lies in the rectangle or on its edge."""
+        return (x >= self.left) & (x <= self.right) & (y >= self.bottom) & (y <= self.top)
+
 
 @dataclass(frozen=True)
 class Axes:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from itcnb.core.grid import Grid
 from itcnb.prepare.imagery import aligned_image
 from itcnb.prepare.scene import Scene
 from itcnb.results.result import Result
@@ -17,6 +18,7 @@ _RADIUS_IN_SPACINGS = 1.2
 # An image is shown in cells no larger than this, in metres, unless that would put more than about
 # `_MOST_IMAGE_CELLS` along a side.
 _IMAGE_RESOLUTION = 0.2
+_ZOOMED_RESOLUTION = 0.1  # for the dashboard, which sends only the pixels in view
 _MOST_IMAGE_CELLS = 1500
 # This quantile of an image's values is shown at full brightness.
 _WHITE_QUANTILE = 0.985
@@ -55,14 +57,22 @@ def canopy_layer(scene: Scene, axes: Axes) -> Painter:
 
 def image_layer(scene: Scene, axes: Axes) -> Painter:
     """The scene's image in true colour."""
+    channels, grid = screen_image(scene, _IMAGE_RESOLUTION)
+    return raster_painter(channels, grid, scale=None, axes=axes)
+
+
+def screen_image(scene: Scene, largest_cell: float = _ZOOMED_RESOLUTION) -> tuple[np.ndarray, Grid]:
+    """Red, green, blue and opacity of the scene's image as bytes, and the grid of their cells."""
     extent = Extent(*scene.grid().bounds)
     longer_side = max(extent.width, extent.height)
-    wanted = min(scene.resolution, _IMAGE_RESOLUTION)
+    wanted = min(scene.resolution, largest_cell)
     finest_allowed = round(longer_side / _MOST_IMAGE_CELLS, ndigits=2)
     resolution = max(wanted, finest_allowed)
 
-    bands = aligned_image(scene, resolution=resolution).values
-    return raster_painter(_for_the_screen(bands), scene.grid(resolution), scale=None, axes=axes)
+    def stretch() -> np.ndarray:
+        return _for_the_screen(aligned_image(scene, resolution=resolution).values)
+
+    return scene.cached(("screen image", resolution), stretch), scene.grid(resolution)
 
 
 def _for_the_screen(bands: np.ndarray) -> np.ndarray:

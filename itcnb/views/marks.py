@@ -26,7 +26,7 @@ class _Symbol(NamedTuple):
 
 
 # Each outcome has a shape as well as a colour, so that a map can be read in grey too.
-_OUTCOME_SYMBOLS = {
+OUTCOME_SYMBOLS = {
     "matched": _Symbol(SKY, "circle"),
     "missed": _Symbol(YELLOW, "triangle"),
     "split": _Symbol(ORANGE, "square"),
@@ -56,6 +56,11 @@ def outline_marks(
     polygons: Any, frame: Frame, axes: Axes, colour: str = "white", width: float = 1.0
 ) -> hv.Curve:
     """The outlines of polygons that are in map coordinates."""
+    return line_marks(outline_positions(polygons, frame), axes, colour, width)
+
+
+def outline_positions(polygons: Any, frame: Frame) -> np.ndarray:
+    """The local positions of one line round all the polygons, broken off after each."""
     parts = shapely.get_parts(np.asarray(polygons, object))
     rings = shapely.get_rings(parts)
     corners, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
@@ -63,8 +68,7 @@ def outline_marks(
     # Local metres fit in float32, which halves what is sent to the browser.
     xy = np.column_stack([x, y]).astype(np.float32)
     ring_starts = np.flatnonzero(np.diff(ring_of_corner)) + 1
-    broken = np.insert(xy, ring_starts, np.nan, axis=0)
-    return line_marks(broken, axes, colour, width)
+    return np.insert(xy, ring_starts, np.nan, axis=0)
 
 
 def dot_marks(
@@ -108,26 +112,17 @@ def top_marks(result: Result, axes: Axes) -> hv.Points:
     return dots.opts(line_color=ring_colour, line_width=0.7, backend="bokeh")
 
 
-def outcome_marks(evaluation: Evaluation | None, frame: Frame, axes: Axes) -> list[Any]:
-    """The plot's boundary, a line between matched trees, and a mark for each outcome.
-
-    Without an evaluation the layers are all there, but empty, so that a dashboard can fill them.
-    """
-    if evaluation is None:
-        no_trees = pd.DataFrame({"x": [], "y": []})
-        trees_by_outcome = dict.fromkeys(_OUTCOME_SYMBOLS, no_trees)
-        match_lines = np.zeros((0, 2))
-        boundaries = []
-    else:
-        trees_by_outcome = _trees_by_outcome(evaluation)
-        match_lines = _match_lines(trees_by_outcome["matched"], evaluation.detected, frame)
-        boundaries = [] if evaluation.boundary is None else [evaluation.boundary]
+def outcome_marks(evaluation: Evaluation, frame: Frame, axes: Axes) -> list[Any]:
+    """The plot's boundary, a line between matched trees, and a mark for each outcome."""
+    trees_by_outcome = outcome_trees(evaluation)
+    match_lines = lines_of_matches(trees_by_outcome["matched"], evaluation.detected, frame)
+    boundaries = [] if evaluation.boundary is None else [evaluation.boundary]
 
     layers = [
         outline_marks(boundaries, frame, axes, RED, width=1.5),
         line_marks(match_lines, axes, "white", width=1.5),
     ]
-    for outcome, symbol in _OUTCOME_SYMBOLS.items():
+    for outcome, symbol in OUTCOME_SYMBOLS.items():
         trees = trees_by_outcome[outcome]
         x, y = frame.to_local(trees.x, trees.y)
         dots = dot_marks(x, y, axes, symbol.colour, symbol.size, outcome, symbol.marker)
@@ -135,7 +130,7 @@ def outcome_marks(evaluation: Evaluation | None, frame: Frame, axes: Axes) -> li
     return layers
 
 
-def _trees_by_outcome(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
+def outcome_trees(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
     """The trees that get each symbol. False ones are the result's, and the rest the reference's."""
     reference = evaluation.reference
     detected = evaluation.detected
@@ -148,7 +143,7 @@ def _trees_by_outcome(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
     }
 
 
-def _match_lines(matched: pd.DataFrame, detected: pd.DataFrame, frame: Frame) -> np.ndarray:
+def lines_of_matches(matched: pd.DataFrame, detected: pd.DataFrame, frame: Frame) -> np.ndarray:
     """A line from each matched reference tree to the detected tree that it is paired with."""
     partners = detected.set_index("tree_id").loc[matched.tree_id]
     starts = np.column_stack(frame.to_local(matched.x, matched.y))

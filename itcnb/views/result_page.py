@@ -34,13 +34,17 @@ _MEASURES = {
 _UNLISTED_EXTRAS = ("ensemble_trees", "ensemble_members")
 
 
-def _hectares(result: Result) -> float:
+def scanned_hectares(result: Result) -> float:
     """The same ground as an inventory's: without holes, and within any area of interest."""
-    try:
-        return as_forest(result).outline.area / SQUARE_METRES_PER_HECTARE
-    except InputError:
-        # Points in one line cover no ground, but their trees can still be shown.
-        return float("nan")
+
+    def measure() -> float:
+        try:
+            return as_forest(result).outline.area / SQUARE_METRES_PER_HECTARE
+        except InputError:
+            # Points in one line cover no ground, but their trees can still be shown.
+            return float("nan")
+
+    return result.scene.cached(("hectares", result.resolution), measure)
 
 
 def _headlines(result: Result, hectares: float) -> str:
@@ -153,7 +157,7 @@ def result_page(result: Result, evaluation: Evaluation | None) -> str:
     # Bokeh gives an empty element for each plot, and one script that draws into them all.
     drawing_script, placeholders = components(plots)
     warnings, remarks = document.warnings_and_remarks(result.notes)
-    hectares = _hectares(result)
+    hectares = scanned_hectares(result)
     parts = [
         _headlines(result, hectares),
         document.caution(warnings),

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import holoviews as hv
 import numpy as np
-from holoviews.plotting.util import process_cmap
+from bokeh.models import BasicTicker, ColorBar, LinearColorMapper
+from holoviews.plotting.util import hex2rgb, process_cmap
 
 from itcnb.views.axes import Axes, Extent
 from itcnb.views.colours import NO_TREE, TREE_COLOURS
@@ -19,6 +21,8 @@ _NARROWEST_RANGE = 1e-6
 _PROBABILITY_STEPS = 20
 # The plasma colour map ends in a yellow that is hard to see on white; so many steps are left out.
 _PALE_STEPS = 3
+# A named colour map is cut into this many colours, which the eye takes for a smooth run.
+_SMOOTH_STEPS = 128
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,23 @@ class Scale:
         high = max(float(known.max()), low + _NARROWEST_RANGE)
         return cls(label, limits=(low, high), cmap=cmap)
 
+    @cached_property
+    def palette(self) -> list[str]:
+        """The colours, from that of the lowest value to that of the highest."""
+        return process_cmap(self.cmap, _SMOOTH_STEPS) if isinstance(self.cmap, str) else self.cmap
+
+    @cached_property
+    def rgb(self) -> np.ndarray:
+        """The palette as rows of red, green and blue, from 0 to 255."""
+        return np.array([hex2rgb(colour) for colour in self.palette], np.uint8)
+
+    def numbers(self, values: np.ndarray) -> np.ndarray:
+        """Each value's place in the palette. One that is not known gets the first colour."""
+        low, high = self.limits
+        colour_count = len(self.palette)
+        share = (np.nan_to_num(values, nan=low) - low) / (high - low)
+        return np.clip(share * colour_count, 0, colour_count - 1).astype(np.uint8)
+
     def image(self, values: np.ndarray, bounds: Extent, axes: Axes) -> hv.Image:
         """A raster in these colours. Its first row is the top one, and NaN is left blank."""
         # If this had the scale's label, HoloViews would take it for an axis of the same name.
@@ -76,3 +97,37 @@ def probability_scale(label: str) -> Scale:
     colours = [NO_TREE, *plasma[:_PROBABILITY_STEPS]]
     step = 1 / _PROBABILITY_STEPS
     return Scale(f"{label} (grey: none)", limits=(-step, 1), cmap=colours)
+
+
+class ColourKey:
+    """A small colour bar in a corner of a Bokeh figure, whose scale can be changed."""
+
+    def __init__(self, plot: Any) -> None:
+        self._scale: Scale | None = None
+        self._bar = ColorBar(
+            color_mapper=LinearColorMapper(palette=[NO_TREE], low=0, high=1),
+            location="bottom_left",
+            orientation="horizontal",
+            width=130,
+            height=8,
+            margin=6,
+            padding=6,
+            background_fill_alpha=0.85,
+            title_text_font_style="normal",
+            title_text_font_size="11px",
+            major_label_text_font_size="10px",
+            visible=False,
+        )
+        self._bar.ticker = BasicTicker(desired_num_ticks=3)
+        plot.add_layout(self._bar)
+
+    def show(self, scale: Scale | None) -> None:
+        """Show a scale; or nothing, if it has no label."""
+        if scale == self._scale:
+            return
+        self._scale = scale
+        if scale is not None and scale.label:
+            low, high = scale.limits
+            self._bar.color_mapper.update(palette=scale.palette, low=low, high=high)
+            self._bar.title = scale.label
+        self._bar.visible = bool(scale and scale.label)

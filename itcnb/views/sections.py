@@ -47,6 +47,14 @@ class Strip(NamedTuple):
     position: float
     width: float
 
+    def across(self, extent: Extent) -> Extent:
+        """The strip as a rectangle on the map, from one side of an extent to the other."""
+        near = self.position - self.width / 2
+        far = self.position + self.width / 2
+        if self.direction == WEST_EAST:
+            return extent._replace(bottom=near, top=far)
+        return extent._replace(left=near, right=far)
+
 
 class SideView(NamedTuple):
     """The points of a strip, ready to be drawn."""

@@ -18,6 +18,7 @@ from itcnb.core.grid import Grid
 from itcnb.views.axes import Axes, Extent
 from itcnb.views.scales import Scale
 from itcnb.views.style import TOOLS
+from itcnb.views.viewport import Window
 
 #: The two ends of an axis, in metres. None stands for all of it.
 Range = tuple[float, float] | None
@@ -101,6 +102,28 @@ def point_painter(
         return scale.image(np.flipud(pixel_values), view, axes)
 
     return paint
+
+
+def nearest_point_per_pixel(
+    x: np.ndarray,
+    y: np.ndarray,
+    nearness: np.ndarray,
+    window: Window,
+    radius: float,
+    fill_gaps: bool = False,
+) -> np.ndarray:
+    """The index of the point whose disc is on top in each pixel, or -1. Row 0 is the top one.
+
+    The parameters are those of `point_painter`.
+    """
+    # As in `_pack_keys`, but with the point's index in the low digits.
+    count = max(len(x), 1)
+    centimetres = np.rint((nearness - nearness.min(initial=0)) * _CENTIMETRES_PER_METRE)
+    table = pd.DataFrame({"x": x, "y": y, "key": centimetres.astype(float) * count})
+    table["key"] += np.arange(len(x))
+    keys = _largest_key_per_pixel(table.astype(float), window.extent, window.pixel_size)
+    keys = _grow_into_discs(keys, radius / window.pixel_size, fill_gaps)
+    return np.flipud(np.where(keys == _EMPTY, _EMPTY, keys % count)).astype(int)
 
 
 def _pack_keys(nearness: np.ndarray, values: np.ndarray, scale: Scale) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The parts of the dashboard: four steps on the left, the map, and the views beside it."""

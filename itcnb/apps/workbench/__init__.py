@@ -1,0 +1,1 @@
+"""What the dashboard computes and remembers, apart from how it is shown."""

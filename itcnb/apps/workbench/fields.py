@@ -1,0 +1,105 @@
+"""The dashboard's controls for what a file does not say, and the argument that each stands for."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from itcnb.core.errors import ParameterError
+
+#: The label of each kind of file that can be added to a scan.
+FILE_LABELS = {
+    "reference": "Reference trees",
+    "image": "Aerial image",
+    "terrain": "Terrain model",
+    "area": "Area of interest",
+    "boundary": "Plot outlines",
+}
+
+# Only codes are taken. A CRS in PROJ's own words can name a file on the server.
+_CRS_CODE = re.compile(r"(?:(EPSG|ESRI|IGNF):)?(\w+(?:\+\d+)?)", re.IGNORECASE)
+_LENGTHS = {"metres": "m", "feet": "ft", "US survey feet": "us-ft", "centimetres": "cm"}
+
+
+def _crs(text: str) -> str:
+    code = _CRS_CODE.fullmatch(text.replace(" ", ""))
+    if not code:
+        raise ValueError
+    return f"{(code[1] or 'EPSG').upper()}:{code[2]}"
+
+
+def _columns(text: str) -> dict[str, str]:
+    """
+    Examples
+    --------
+    >>> _columns("x=East, y = North (m, UTM)")
+    {'x': 'East', 'y': 'North (m, UTM)'}
+    """
+    pairs = [pair.split("=", 1) for pair in re.split(r"[,;]\s*(?=\w+\s*=)", text)]
+    return {key.strip().lower(): name.strip() for key, name in pairs}
+
+
+def _metres(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _classes(text: str) -> list[int]:
+    return [int(code) for code in re.split(r"[,;\s]+", text)]
+
+
+class Field(NamedTuple):
+    """One control, which is a menu or a box to type in. Left empty, it changes nothing.
+
+    Attributes
+    ----------
+    group : str
+        What it describes, and so which function takes its `argument`.
+    meaning : dict or callable
+        The value of each entry of the menu, or a function that reads what was typed.
+    hint : str
+        What an empty menu says, or an example of what to type.
+    """
+
+    group: str
+    argument: str
+    label: str
+    meaning: Mapping[str, Any] | Callable[[str], Any]
+    hint: str
+
+    @property
+    def key(self) -> str:
+        """Its name among all the controls, such as "scan-crs"."""
+        return f"{self.group}-{self.argument}"
+
+    def value(self, text: str) -> Any:
+        """The argument for what the user chose or typed."""
+        try:
+            return self.meaning(text) if callable(self.meaning) else self.meaning[text]
+        except (ValueError, KeyError):
+            raise ParameterError(
+                f"“{self.label}” cannot be {text!r}; write it like this: {self.hint}."
+            ) from None
+
+
+_AS_STATED = "as the file says"
+_Z_MEANINGS = {"height above ground": True, "elevation": False}
+_ALL = (
+    Field("scan", "crs", "Coordinate system", _crs, "EPSG:2154"),
+    Field("scan", "units", "Unit of x and y", _LENGTHS, _AS_STATED),
+    Field("scan", "z_units", "Unit of z", _LENGTHS, _AS_STATED),
+    Field("scan", "normalized", "Meaning of z", _Z_MEANINGS, "find out"),
+    Field("scan", "columns", "Columns", _columns, "x=East, y=North, z=Alt"),
+    Field("cleaning", "classes", "Classes that are trees", _classes, "3, 4, 5"),
+    Field("cleaning", "noise", "Stray points", {"keep": False}, "leave out"),
+    Field("cleaning", "keep_structures", "Roofs and wires", {"keep": True}, "leave out"),
+    Field("terrain", "z_units", "Unit of the terrain", _LENGTHS, _AS_STATED),
+    Field("terrain", "offset", "Raise the terrain by (m)", _metres, "49.5"),
+    Field("reference", "crs", "Coordinate system of the reference", _crs, "EPSG:2154"),
+    Field("reference", "height_units", "Unit of its heights", _LENGTHS, _AS_STATED),
+    Field("reference", "columns", "Columns of the reference", _columns, "x=E, y=N, height=Ht"),
+    Field("reference", "field", "Field with its tree ids", str, "treeID"),
+    Field("scoring", "shift", "Position of its stems", {"shift to fit": "auto"}, "as given"),
+    Field("scoring", "sample", "Trees that it lists", {"only some": True}, "all in the plot"),
+)
+FIELDS = {field.key: field for field in _ALL}
+#: The groups of fields that describe each added file, and go wherever that file goes.
+GROUPS_OF_FILE = {"terrain": ("terrain",), "reference": ("reference", "scoring")}

@@ -1,0 +1,194 @@
+"""The data that the dashboard works on, and the job of finding trees in them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from itcnb.apps.workbench.blame import blaming
+from itcnb.apps.workbench.fields import FIELDS, GROUPS_OF_FILE
+from itcnb.core.errors import ParameterError
+from itcnb.datasets.loading import load
+from itcnb.datasets.plot import Plot
+from itcnb.evaluation.target import survey_or_result
+from itcnb.io import manifest
+from itcnb.io.references import Reference, read_reference
+from itcnb.methods.base import Method
+from itcnb.results import loading
+from itcnb.results.result import Result
+from itcnb.survey.output import Survey
+from itcnb.views.survey_source import SurveySource
+
+# A survey of rasters with no more trees than this is opened whole, so that it can be corrected.
+_MOST_TREES_OPENED_WHOLE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class OpenSurvey:
+    """A survey to look at, and the reference that was given with it."""
+
+    source: SurveySource
+    reference: Reference | None = None
+
+    @property
+    def name(self) -> str:
+        """That of its folder."""
+        return self.source.folder.name
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A scan, and all that was added to it or said about it on the page.
+
+    Attributes
+    ----------
+    scan : Plot, OpenSurvey, str or Path
+        What was given at the start, the name of a built-in plot, or an uploaded file.
+    reference, image, terrain, area, boundary : Path or None
+        Uploaded files. The first two take the place of a plot's own.
+    entries : tuple of (str, str)
+        The key and the text of each of `FIELDS` that is not empty.
+    stored : Result or None
+        The trees, if a result was given at the start.
+    wording : dict of str to str
+        For what was given at the start, the code for its source, reference and image.
+    file : Path or None
+        The file that a plot was read from at the start, so that it can be read in another way.
+    """
+
+    scan: Plot | OpenSurvey | str | Path
+    reference: Path | None = None
+    image: Path | None = None
+    terrain: Path | None = None
+    area: Path | None = None
+    boundary: Path | None = None
+    entries: tuple[tuple[str, str], ...] = ()
+    stored: Result | None = None
+    wording: dict[str, str] = field(default_factory=dict, compare=False)
+    file: Path | None = None
+
+    @property
+    def name(self) -> str:
+        """What the scan is called. An upload's folder is the server's, and is left out."""
+        return getattr(self.scan, "name", str(self.scan))
+
+    @property
+    def is_archive(self) -> bool:
+        """Whether the scan is an uploaded zip file, which should hold a result."""
+        return isinstance(self.scan, Path) and self.scan.suffix.lower() == ".zip"
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether the trees have been found already."""
+        return self.is_archive or self.stored is not None or isinstance(self.scan, OpenSurvey)
+
+    @property
+    def scan_file(self) -> Path | None:
+        """The file that the fields of the group "scan" describe; None if there is none."""
+        if self.is_saved:
+            return None
+        return self.scan if isinstance(self.scan, Path) else self.file
+
+    def entries_of(self, *groups: str) -> tuple[tuple[str, str], ...]:
+        """The entries in some groups of fields."""
+        return tuple((key, text) for key, text in self.entries if FIELDS[key].group in groups)
+
+    def arguments(self, group: str) -> dict[str, Any]:
+        """The keyword arguments that the entries in a group of fields stand for."""
+        arguments = {}
+        for key, text in self.entries_of(group):
+            with blaming(key):
+                arguments[FIELDS[key].argument] = FIELDS[key].value(text)
+        return arguments
+
+    @property
+    def scoring(self) -> dict[str, Any]:
+        """The arguments that say how the reference is compared with the trees."""
+        return self.arguments("scoring") | {"boundary": self.boundary}
+
+    def with_entry(self, key: str, text: str) -> Inputs:
+        """These inputs after a field was filled in, or emptied."""
+        entries = dict(self.entries) | {key: text.strip()}
+        return replace(self, entries=tuple(sorted(item for item in entries.items() if item[1])))
+
+    def with_file_of(self, other: Inputs, role: str) -> Inputs:
+        """These inputs with another's file for a role, and the entries that describe it."""
+        groups = GROUPS_OF_FILE.get(role, ())
+        others = set(self.entries) - set(self.entries_of(*groups))
+        entries = tuple(sorted([*others, *other.entries_of(*groups)]))
+        return replace(self, entries=entries, **{role: getattr(other, role)})
+
+    @property
+    def scene_key(self) -> Hashable:
+        """All that decides the points and their heights."""
+        if self.is_saved:
+            return self.scan
+        groups = ("scan", "cleaning", "terrain") if self.terrain else ("scan", "cleaning")
+        return self.scan, self.terrain, self.area, self.entries_of(*groups)
+
+
+class Job(NamedTuple):
+    """Inputs, and how to find trees in them. With no `method`, the saved trees are wanted."""
+
+    inputs: Inputs
+    method: Method | None
+    with_image: bool = False
+
+    @property
+    def key(self) -> Hashable:
+        """All that decides the trees. A reference does not, nor an image that is only looked at."""
+        if self.method is None:
+            return self.inputs.scene_key
+        uses_image = self.with_image and self.method.uses_image
+        image = (self.inputs.image or "its own") if uses_image else None
+        # A dict cannot be part of a key, but its text can.
+        return self.inputs.scene_key, type(self.method), repr(self.method.settings()), image
+
+
+def _saved_trees(source: Any) -> Result | Path | None:
+    """A result, or the folder of a survey; None if the source is a scan."""
+    if isinstance(source, Result):
+        return source
+    is_folder = isinstance(source, str | PathLike) and Path(source).expanduser().is_dir()
+    if is_folder and isinstance(source, str) and source.isidentifier():
+        # A folder that happens to have a built-in plot's name must not hide that plot.
+        is_folder = (Path(source) / manifest.MANIFEST).exists()
+    if not (is_folder or isinstance(source, Survey)):
+        return None
+    saved = survey_or_result(source)
+    if isinstance(saved, Path):
+        run = manifest.read_manifest(saved)
+        if manifest.LABEL_RASTER in run["files"] and run["trees"] <= _MOST_TREES_OPENED_WHOLE:
+            return loading.load(saved)
+    return saved
+
+
+def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = False) -> Inputs:
+    """What was given to `explore`, opened, and in the words that would open it again.
+
+    With `names_only` those words leave out the folders, which are no business of a visitor's.
+    """
+    given = {"source": getattr(source, "folder", source), "reference": reference, "image": image}
+    wording = {}
+    for role, value in given.items():
+        if isinstance(value, str | PathLike):
+            wording[role] = repr(Path(value).absolute().name if names_only else str(value))
+        elif value is not None:
+            # An object in memory cannot be written out, so a variable's name stands for it.
+            wording[role] = role
+
+    saved = _saved_trees(source)
+    if isinstance(saved, Path):
+        if image is not None:
+            raise ParameterError("A survey is shown on its canopy model; leave the image out.")
+        known_trees = None if reference is None else read_reference(reference)
+        return Inputs(OpenSurvey(SurveySource(saved), known_trees), wording=wording)
+    if saved is not None:
+        return Inputs(load(saved.scene, reference, image), stored=saved, wording=wording)
+
+    plot = load(source, reference, image)
+    is_file = isinstance(source, str | PathLike) and plot.site == "own"
+    return Inputs(plot, wording=wording, file=plot.cloud.path if is_file else None)
