@@ -39,7 +39,8 @@ REST_MS = 1000
 START_CLOCK = """() => {
   const times = window.times = {painted: []}
   for (const action of ["pointerup", "wheel"]) {
-    addEventListener(action, () => { times.start ??= performance.now() }, {capture: true, once: true})
+    const start = () => { times.start ??= performance.now() }
+    addEventListener(action, start, {capture: true, once: true})
   }
   if (window.is_watching) return
   window.is_watching = true

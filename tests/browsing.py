@@ -56,11 +56,41 @@ _HAS_REDRAWN = """([selector, before]) => {
 
 _X_RANGES = f"() => {_FIGURES}.map(view => [view.model.x_range.start, view.model.x_range.end])"
 
-_SCREEN_POSITION = """([x, y]) => {
-  const view = FIGURES[0]
+# The last figure of a name, or else the first of all.
+_SCREEN_POSITION = """([name, x, y]) => {
+  const view = FIGURES.findLast(view => view.model.name == name) ?? FIGURES[0]
   const box = view.el.getBoundingClientRect()
   return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
 }""".replace("FIGURES", _FIGURES)
+
+STEPS = ("1 Open", "2 Adjust", "3 Correct", "4 Export", "1 Open")
+VIEWS = ("Table", "Sizes", "Section", "Totals", "Scan")
+HAS_BARS = f"""() => {_FIGURES}.some(view => view.model.name == "sizes-height"
+  && view.frame.bbox.width > 0 && view.model.x_range.end > 1)"""
+
+# The dashboard's parts that reach out of what holds them at the side, or hide text there.
+_CUT_OFF = """(dashboard) => {
+  const found = []
+  const visit = (element, limits) => {
+    const box = element.getBoundingClientRect()
+    const style = getComputedStyle(element)
+    const is_seen = box.width > 1 && box.height > 1 && style.opacity != "0"
+    if (style.display == "none" || element.matches("svg, .filepond--root, .noUi-origin")) return
+    const is_outside = box.left < limits.left - 1 || box.right > limits.right + 1
+    const overflows = element.scrollWidth > element.clientWidth + 1
+    const is_clipped = overflows && element.matches("button, th, td")
+    if (is_seen && (is_outside || is_clipped)) {
+      found.push(`${element.className} ${element.textContent.slice(0, 30)}`)
+    }
+    const own_limits = is_seen && style.overflowX != "visible" ? box : limits
+    for (const child of [...element.children, ...element.shadowRoot?.children ?? []]) {
+      visit(child, own_limits)
+    }
+  }
+  visit(dashboard, dashboard.parentElement?.getBoundingClientRect() ?? {left: 0, right: innerWidth})
+  const page = document.documentElement
+  return page.scrollWidth > page.clientWidth ? [...found, "the page"] : found
+}"""
 
 _KERNEL_IS_IDLE = (
     "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
@@ -236,9 +266,19 @@ def slide(page, slider, share):
     page.mouse.click(*track_position(slider, share))
 
 
+def position_in(page, figure_name, x, y):
+    """Where a place on a figure's axes is on the screen."""
+    return page.evaluate(_SCREEN_POSITION, [figure_name, x, y])
+
+
 def map_position(page, x, y):
-    """Where local metres are on the screen, in the dashboard's first map."""
-    return page.evaluate(_SCREEN_POSITION, [x, y])
+    """Where local metres are on the screen, in the page's first figure."""
+    return position_in(page, "the first", x, y)
+
+
+def cut_off(page):
+    """Words for each part of the dashboard that is cut off at the side, or scrolls sideways."""
+    return page.locator(".dashboard").evaluate(_CUT_OFF)
 
 
 def drag_on_map(page, start, end):

@@ -177,7 +177,7 @@ class Session(param.Parameterized):
     def _keep_last_good(self, problem: Problem) -> None:
         self._asked = self._shown
         if not self._is_from_controls:
-            self.mishap = problem
+            self.param.update(mishap=problem, tool="select", split_tops=())
             return
         self._is_from_controls = False
         if self.run is not None:

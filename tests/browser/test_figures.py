@@ -1,5 +1,7 @@
 """Figures in JupyterLab, with no network, under a path prefix as on Binder."""
 
+import zipfile
+
 import nbformat
 import numpy as np
 import pytest
@@ -69,7 +71,7 @@ def notebook_address(tmp_path_factory):
 @pytest.fixture(scope="module")
 def lab(browser, notebook_address):
     """The notebook after it has run. The page is tall, since only cells in view are drawn."""
-    page = browsing.new_page(browser, width=1280, height=5500)
+    page = browsing.new_page(browser, width=1280, height=6200)
     page.goto(notebook_address)
     assert run_all(page) == []
     browsing.settle(page)
@@ -149,10 +151,23 @@ def test_a_panel_slider_redraws(lab):
 def test_the_dashboard_takes_a_dropped_file(lab, tmp_path):
     path = tmp_path / "cones.csv"
     scans.cone_forest().to_csv(path, index=False)
-    lab.get_by_text("Your own files").click()
+    lab.locator(".upload-scan input[type=file]").set_input_files(path)
+    expect(lab.locator(".headline-a")).to_have_text("watershed: 4 trees")
+
+
+def test_the_dashboard_fits_its_cell_and_crowns_can_be_corrected_there(lab):
+    assert browsing.cut_off(lab) == []
+    browsing.press(lab, "3 Correct")
+    lab.mouse.click(*browsing.position_in(lab, "map-a", 9, 9))
+    lab.locator(".tree-table tbody tr").nth(2).click(modifiers=["Shift"])
+    expect(lab.locator(".tree-facts")).to_contain_text("2 trees selected")
     with redrawing(lab, ".map-a"):
-        lab.locator("input.filepond--browser").first.set_input_files(path)
-    browsing.settle(lab)
+        browsing.press(lab, "Merge")
+    expect(lab.locator(".headline-a")).to_have_text("watershed: 3 trees, 1 correction")
+    browsing.press(lab, "4 Export")
+    with lab.expect_download() as download:
+        lab.get_by_text("Download results").click()
+    assert "report.html" in zipfile.ZipFile(download.value.path()).namelist()
 
 
 def test_the_saved_notebook_draws_when_it_is_opened_again(lab):
@@ -168,4 +183,4 @@ def test_figures_are_live_after_a_restart_of_the_kernel(lab):
     assert run_all(lab) == []
     browsing.settle(lab)
     with redrawing(lab, ".map-a"):
-        slide(lab, slider_named(lab, "window (m)"), share=0.9)
+        slide(lab, slider_named(lab, "Search window"), share=0.9)

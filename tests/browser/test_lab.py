@@ -40,7 +40,7 @@ def test_the_dashboard_works_in_a_cell_and_its_panel_slider_redraws(tall_page, l
     assert run_all(tall_page) == []
     browsing.settle(tall_page)
     with redrawing(tall_page, ".map-a"):
-        slide(tall_page, slider_named(tall_page, "window (m)"), share=0.9)
+        slide(tall_page, slider_named(tall_page, "Search window"), share=0.9)
     tall_page.mouse.click(*map_position(tall_page, x=25, y=25))
     # Showing the clicked tree may move the map, so its position is looked up again.
     tall_page.mouse.move(*map_position(tall_page, x=25, y=25))

@@ -5,7 +5,9 @@ import pytest
 import rasterio.shutil
 
 import itcnb
-from itcnb.apps.workbench import Inputs, Workbench
+from itcnb.apps.workbench.blame import ControlError
+from itcnb.apps.workbench.inputs import Inputs
+from itcnb.apps.workbench.opening import Reader
 from tests import scans
 
 
@@ -44,8 +46,10 @@ def test_an_upload_cannot_show_a_file_of_the_server(tmp_path, name):
     private = scans.write_raster(tmp_path / "private.tif", scans.cone_canopy())
     rasterio.shutil.copy(private, tmp_path / "made.vrt", driver="VRT")
     upload = (tmp_path / "made.vrt").rename(tmp_path / name)
-    with pytest.raises(itcnb.InputError):
-        Workbench().plot(Inputs(upload))
+    for inputs in (Inputs(upload), Inputs("plantation", terrain=upload)):
+        with pytest.raises(ControlError) as refusal:
+            Reader().open(inputs)
+        assert isinstance(refusal.value.__cause__, itcnb.InputError)
 
 
 def write_ply(path, cones, encoding, xy_type="double", count=None):

@@ -24,7 +24,7 @@ def test_within_bounds_every_point_is_shown_in_its_trees_colour_on_the_maps(cone
     is_inside = (points.x <= 14) & (points.y <= 14)
     expected = tree_colours(cone_result)[cone_result.point_labels[is_inside]]
     assert np.array_equal(arguments["points"].data["colour"], expected)
-    assert arguments["size"] == pytest.approx([14, 14, 20], abs=0.1)
+    assert arguments["facts"].data["size"][0] == pytest.approx([14, 14, 20], abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -10,21 +10,22 @@ from panel.reactive import ReactiveHTML
 _STYLE = """
 :host { min-width: 0; min-height: 0; }
 div { position: absolute; inset: 0; overflow: hidden auto; }
-table { width: 100%; border-collapse: separate; border-spacing: 0; 
+table { width: 100%; border-collapse: separate; border-spacing: 0;
   font: 12px system-ui, sans-serif; font-variant-numeric: tabular-nums; color: var(--ink); }
 th, td { padding: 4px 6px; text-align: right; overflow: hidden; text-overflow: ellipsis;
   white-space: nowrap; cursor: pointer; user-select: none; border-bottom: 1px solid var(--line); }
 th { position: sticky; top: 0; padding-left: 0; background: #fff; font-weight: 600;
   vertical-align: bottom; white-space: pre-line; border-bottom: 2px solid var(--accent); }
 td { max-width: 0; min-width: 34px; }
-tr { scroll-margin-top: 44px; }
 tbody tr:hover { background: var(--wash); }
 tbody tr.selected { background: #fff1a8; }
 """
 # Every text goes in by textContent, so that a user's text can never become HTML.
 _DRAW = """
 const {headings, rows, ids} = data.content
-const cell = (tag, text) => Object.assign(document.createElement(tag), {textContent: text, title: text})
+const cell = (tag, text) => {
+  return Object.assign(document.createElement(tag), {textContent: text, title: text})
+}
 const report = (click) => { data.clicked = {...click, time: Date.now()} }
 const table = document.createElement("table")
 const head = table.createTHead().insertRow()
@@ -46,10 +47,12 @@ self.selected()
 _MARK = """
 const rows = [...frame.querySelectorAll("tbody tr")]
 const selected = new Set(data.selected)
-rows.forEach((row, place) => row.classList.toggle("selected", selected.has(data.content.ids[place])))
+const {ids} = data.content
+rows.forEach((row, place) => row.classList.toggle("selected", selected.has(ids[place])))
 const tops = rows.filter(row => row.classList.contains("selected")).map(row => row.offsetTop)
 const heading = frame.querySelector("thead")?.offsetHeight ?? 0
-const is_seen = (top) => top >= frame.scrollTop + heading && top + 20 <= frame.scrollTop + frame.clientHeight
+const bottom = frame.scrollTop + frame.clientHeight - (rows[0]?.offsetHeight ?? 0)
+const is_seen = (top) => top >= frame.scrollTop + heading && top <= bottom
 if (tops.length && !tops.some(is_seen)) {
   frame.scrollTop = tops[0] - frame.clientHeight / 2
 }

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from itcnb.core.errors import ParameterError
 from itcnb.results.edits import Edit
 from itcnb.results.result import Result
 from itcnb.views.axes import Extent
@@ -42,7 +43,12 @@ class History(NamedTuple):
 def apply_edit(result: Result, edit: Edit) -> Result:
     """The result after the call that an edit stands for."""
     if edit.action == "split":
-        return result.split(edit.before[0], edit.tops)
+        try:
+            return result.split(edit.before[0], edit.tops)
+        except ParameterError as error:
+            # The package's cure speaks of coordinates, and on the page tops are clicked.
+            cause, _, _ = str(error).partition(";")
+            raise ParameterError(f"{cause}; press Split, and click its tops again.") from None
     return result.merge(edit.before) if edit.action == "merge" else result.remove(edit.before)
 
 

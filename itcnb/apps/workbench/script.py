@@ -77,6 +77,9 @@ def _finding(job: Job, opened: Opened) -> list[str]:
         return ["result = saved"]
     package = "itcnb." if method_name(job.method) in METHODS else ""
     keywords = _preparation(job.inputs)
+    if job.inputs.scan_file and opened.scene and not opened.scene.has_cloud:
+        # A raster had its terrain taken off when it was read.
+        keywords.pop("terrain", None)
     if job.with_image and job.method.uses_image and opened.image is not None:
         keywords["image"] = "plot.image"
     return [

@@ -40,6 +40,12 @@ def _(plot, whole):
     assert wider.crown_area.median() > whole.trees.crown_area.median()
 
 
+@claim("in which all other trees keep their numbers")
+def _(rated, corrected, doubtful):
+    assert set(rated.trees.tree_id) - set(corrected.trees.tree_id) == set(doubtful.tree_id)
+    assert corrected.trees.equals(rated.trees.drop(doubtful.index).reset_index(drop=True))
+
+
 @claim("The upper half of the diagram shows what each tile finds alone")
 def _(x, heights):
     assert np.array_equal(x, diagrams._X)
