@@ -87,7 +87,8 @@ _CUT_OFF = """(dashboard) => {
       visit(child, own_limits)
     }
   }
-  visit(dashboard, dashboard.parentElement?.getBoundingClientRect() ?? {left: 0, right: innerWidth})
+  const holder = dashboard.closest(".jp-OutputArea-output") ?? document.body
+  visit(dashboard, holder.getBoundingClientRect())
   const page = document.documentElement
   return page.scrollWidth > page.clientWidth ? [...found, "the page"] : found
 }"""
@@ -224,7 +225,7 @@ def new_page(browser, width=1400, height=1100):
 def settle(page):
     """Wait until the dashboard shows a result and is not busy."""
     expect(page.locator(".headline-a")).to_contain_text("trees")
-    expect(page.locator(".busy")).to_have_count(0)
+    expect(page.locator(".activity .busy")).to_have_count(0)
 
 
 @contextmanager

@@ -35,7 +35,7 @@ OPEN, ADJUST, CORRECT, EXPORT = "1 Open", "2 Adjust", "3 Correct", "4 Export"
 _NEXT_STEPS = {
     OPEN: ("Next: adjust the method", ADJUST),
     ADJUST: ("Next: correct the crowns", CORRECT),
-    CORRECT: ("Next: take the trees away", EXPORT),
+    CORRECT: ("Next: export the results", EXPORT),
 }
 
 
@@ -65,8 +65,10 @@ class Explorer(pn.viewable.Viewer):
         self._grid = self._lay_out()
         self._name_the_widgets()
 
-        if inputs is not None:
-            self._steps.choice.value = CORRECT if inputs.stored else ADJUST
+        if inputs is not None and inputs.stored is not None:
+            self._steps.choice.value = CORRECT
+        elif inputs is not None and not inputs.is_saved:
+            self._steps.choice.value = ADJUST
         session.param.watch(lambda event: self._take_runs(), "runs")
         session.param.watch(lambda event: self._point_at_problems(), "problems")
         if is_served():

@@ -1,5 +1,6 @@
 """One visitor's state. The parts of the page watch it, and never talk to each other."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -175,7 +176,7 @@ class Session(param.Parameterized):
         return {"selection": selection, "tool": "select", "split_tops": ()}
 
     def _keep_last_good(self, problem: Problem) -> None:
-        self._asked = self._shown
+        failed, self._asked = self._asked, self._shown
         if not self._is_from_controls:
             self.param.update(mishap=problem, tool="select", split_tops=())
             return
@@ -183,7 +184,9 @@ class Session(param.Parameterized):
         if self.run is not None:
             text = f"{problem.text} The map still shows the last trees that were found."
             problem = problem._replace(text=text)
-        self.problems = (problem,)
+        is_same_scan = failed and self.run and failed.job.inputs.scan == self.run.job.inputs.scan
+        # A file that could not be used before still cannot.
+        self.problems = (problem, *(self.run.problems if self.run and is_same_scan else ()))
 
     # Selecting and correcting
 
@@ -220,8 +223,22 @@ class Session(param.Parameterized):
             tops.append(self.run.source.on_the_map(x, y))
         edit = Edit(action, self.selection, tops=tuple(tops))
         # A second click on the button must not ask for the same edit again.
-        if self._asked is not None and self._asked.history == self.history:
-            self._change_history(lambda history: history.then(edit))
+        if self._asked is None or self._asked.history != self.history:
+            return
+        is_scattered = action == "merge" and not self.run.source.are_neighbours(self.selection)
+        self._change_history(lambda history: history.then(edit))
+        if is_scattered:
+            self.mishap = Problem("Those crowns do not touch. If that was a slip, press Undo.")
+
+    def mark_top(self, x: float, y: float, reach: float) -> None:
+        """Add a top for the split; or take one away, if it is within `reach` metres."""
+        others = tuple(top for top in self.split_tops if math.dist(top, (x, y)) > reach)
+        if others != self.split_tops:
+            self.split_tops = others
+        elif self.run is not None and self.run.source.is_on_crown(self.selection[0], x, y):
+            self.param.update(split_tops=(*others, (x, y)), mishap=None)
+        else:
+            self.mishap = Problem("That is outside the tree; click within its yellow outline.")
 
     def undo(self) -> None:
         """Take the latest correction back."""

@@ -69,12 +69,27 @@ def _warnings(notes: Any) -> tuple[str, ...]:
     return tuple(note for note in notes if note.startswith("Warning"))
 
 
+def _canopy_without_removed(result: Result) -> np.ndarray:
+    """What was removed is no tree, and must not pass to its neighbours as their canopy."""
+    heights = result.chm.values
+    outlines = shapely.from_wkt([edit.outline for edit in result.edits if edit.outline])
+    if not len(outlines):
+        return heights
+    frame = result.scene.frame
+    local = shapely.transform(shapely.union_all(outlines), frame.to_local, interleaved=False)
+    rows, columns = np.nonzero(result.crown_map.values == 0)
+    x, y = result.scene.grid(result.resolution).centre(rows, columns)
+    # An outline runs through the outermost points, and their cells reach a little further.
+    is_removed = shapely.intersects_xy(local.buffer(result.resolution), x, y)
+    cells = rows[is_removed], columns[is_removed]
+    heights = heights.copy()
+    heights[cells] = np.minimum(heights[cells], 0)
+    return heights
+
+
 def _of_result(result: Result) -> Forest:
     scene = result.scene
-    heights = result.chm.values
-    if any(edit.action == "remove" for edit in result.edits):
-        # What was removed is no tree, and must not pass to its neighbours as their canopy.
-        heights = np.where(result.crown_map.values > 0, heights, np.minimum(heights, 0))
+    heights = _canopy_without_removed(result)
     grid = scene.grid(result.resolution)
     stride = _stride(result.trees, grid.resolution)
     canopy = Canopy(lambda rows, columns: heights[rows, columns], grid, stride)

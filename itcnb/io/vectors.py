@@ -66,6 +66,11 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
         raise InputError(
             f"{path.name} is not a Shapefile, GeoPackage or GeoJSON; export it as one."
         )
+    has_index = any(path.with_suffix(ending).exists() for ending in (".shx", ".SHX"))
+    if path.suffix.lower() == ".shp" and not has_index:
+        raise InputError(
+            f"{path.name} is only one part of a Shapefile; keep its .shx, .dbf and .prj with it."
+        )
     try:
         if path.suffix.lower() in _GEOJSON_SUFFIXES:
             return _read_geojson(path)

@@ -22,6 +22,8 @@ class Edit(NamedTuple):
         The ids of the trees that it took, and of those that it left in their place.
     tops : tuple of (float, float)
         For a split, the positions that were given, in map coordinates.
+    outline : str
+        For a removal, the crowns that went, as well-known text in map coordinates.
 
     Examples
     --------
@@ -33,6 +35,7 @@ class Edit(NamedTuple):
     before: tuple[int, ...]
     after: tuple[int, ...] = ()
     tops: tuple[tuple[float, float], ...] = ()
+    outline: str = ""
 
     def __str__(self) -> str:
         if self.action == "split":
@@ -43,7 +46,8 @@ class Edit(NamedTuple):
     def from_json(cls, record: dict[str, Any]) -> Edit:
         """The edit as it stands in run.json, which holds lists for tuples."""
         tops = tuple((x, y) for x, y in record["tops"])
-        return cls(record["action"], tuple(record["before"]), tuple(record["after"]), tops)
+        before, after = tuple(record["before"]), tuple(record["after"])
+        return cls(record["action"], before, after, tops, record.get("outline", ""))
 
 
 def chosen_ids(chosen: Any, known: Sequence[int] | np.ndarray) -> tuple[int, ...]:

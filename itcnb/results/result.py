@@ -294,7 +294,9 @@ class Result:
         >>> bool(whole_trees.trees.edge.any())
         False
         """
-        return self._after(*editing.removed(self._for_editing(), trees))
+        edit, labels = editing.removed(self._for_editing(), trees)
+        crowns = self.trees[self.trees.tree_id.isin(edit.before)]
+        return self._after(edit._replace(outline=crowns.union_all().wkt), labels)
 
     def _for_editing(self) -> editing.Trees:
         return editing.Trees(self.scene, self.point_labels, self.top_points)

@@ -7,15 +7,16 @@ times over, as plain text. We store them once, compressed, and the browser unpac
 
 import base64
 import gzip
+from contextlib import nullcontext
 from typing import Any
 
 import holoviews as hv
 import panel as pn
-from bokeh.models import UIElement
+from bokeh.models import ImportedStyleSheet, InlineStyleSheet, UIElement
 from IPython import get_ipython
 from IPython.display import publish_display_data
 from IPython.utils.capture import capture_output
-from panel.io.notebook import load_notebook, patch_inline_stylesheets
+from panel.io.notebook import load_notebook, replace_inline_css
 
 _JAVASCRIPT = "application/javascript"
 # Only a script of more characters than this is compressed. The short one that connects figures to
@@ -75,10 +76,26 @@ def _self_unpacking(script: str) -> str:
 def _embed_stylesheets(viewable: Any, root: Any) -> None:
     """Replace links to cdn.holoviz.org by the stylesheets themselves.
 
-    This is a hook, which Panel calls with the outermost Bokeh model of all that it draws. Panel
-    embeds the stylesheets of its own outputs, but not of the box that HoloViews puts a figure in.
+    This is a hook, which Panel calls with the outermost Bokeh model of all that it draws. Left to
+    itself, it would miss the box that HoloViews puts a figure in, store a copy of each stylesheet
+    for each widget, and take a minute over the hundreds of widgets of the dashboard.
     """
-    children = getattr(root, "children", [])
-    for model in [root, *children]:
-        if isinstance(model, UIElement):
-            patch_inline_stylesheets(model)
+    models = list(root.select({"type": UIElement}))
+    sheets = [sheet for model in models for sheet in model.stylesheets]
+    shared = {sheet.css: sheet for sheet in sheets if isinstance(sheet, InlineStyleSheet)}
+    embedded: dict[str, Any] = {}
+
+    def embed(sheet: Any) -> Any:
+        if not isinstance(sheet, ImportedStyleSheet):
+            return sheet
+        if sheet.url not in embedded:
+            inline = replace_inline_css(sheet)
+            is_found = isinstance(inline, InlineStyleSheet)
+            embedded[sheet.url] = shared.setdefault(inline.css, inline) if is_found else sheet
+        return embedded[sheet.url]
+
+    # A document that is not frozen goes through all its models again at each change.
+    with root.document.models.freeze() if root.document else nullcontext():
+        for model in models:
+            if any(embed(sheet) is not sheet for sheet in model.stylesheets):
+                model.stylesheets = [embed(sheet) for sheet in model.stylesheets]

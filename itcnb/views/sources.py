@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from itcnb.core.grid import Frame
 from itcnb.core.units import decimals_for
@@ -22,6 +23,8 @@ from itcnb.views.viewport import Window
 
 #: With more trees than this in view, each has only a few pixels, and none is drawn by itself.
 MOST_TREES_DRAWN = 4000
+# Within this many metres of its outline is as good as on a crown.
+_NEAR = 1.0
 
 
 class Dots(NamedTuple):
@@ -89,6 +92,18 @@ class Source(ABC):
         """The rectangle that holds some trees' tops, with a margin in metres."""
         tops = self.tops.loc[tree_ids]
         return Extent(tops.x.min(), tops.y.min(), tops.x.max(), tops.y.max()).widened(margin)
+
+    def _near_crowns(self, tree_ids: tuple[int, ...]) -> shapely.Geometry:
+        crowns = shapely.union_all(self.polygons(np.array(tree_ids)))
+        return shapely.transform(crowns, self.frame.to_local, interleaved=False).buffer(_NEAR)
+
+    def is_on_crown(self, tree_id: int, x: float, y: float) -> bool:
+        """Whether a position lies within a tree's outline, or nearly."""
+        return bool(shapely.intersects_xy(self._near_crowns((tree_id,)), x, y))
+
+    def are_neighbours(self, tree_ids: tuple[int, ...]) -> bool:
+        """Whether some trees' crowns hang together, or nearly."""
+        return shapely.get_num_geometries(self._near_crowns(tree_ids)) == 1
 
     def on_the_map(self, x: float, y: float) -> tuple[float, float]:
         """A local position in map coordinates, to a centimetre or so, which is short to print."""

@@ -65,12 +65,14 @@ def test_a_split_that_fails_changes_nothing(explorer):
     press(explorer._correct.split)
     explorer.pick(0, 8, 8)
     explorer.pick(0, 25, 25)
-    press(explorer._correct.finish_split)
     assert "outside the tree" in explorer.problem.object
-    assert "columns x and y" not in explorer.problem.object
+    # These two tops pass the page, but fall on one cell.
+    explorer._session.split_tops = ((8, 8), (8.001, 8.001))
+    press(explorer._correct.finish_split)
+    assert "fall on one spot" in explorer.problem.object
     merge(explorer, 1, 2)
     assert len(explorer.result.edits) == 1
-    assert not explorer.problem.visible
+    assert "do not touch" in explorer.problem.object
 
 
 def test_a_setting_never_drops_edits_without_asking(explorer):

@@ -104,6 +104,7 @@ def test_the_download_holds_both_methods_with_their_reports_and_inventories(expl
         sizes = (folder / "inventory" / "tree_sizes.csv").read_text(encoding="utf-8-sig")
         assert len(sizes.splitlines()) == 1 + len(run.result.trees)
     assert not np.array_equal(*(run.result.labels for run in explorer.runs))
+    assert explorer.code.value.count('save("trees")') == 1
 
 
 def test_ones_own_method_gets_controls(cones):

@@ -72,12 +72,12 @@ def test_a_second_scan_does_not_inherit_the_firsts_reference(explorer, tmp_path,
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(["scan", "reference", "image"])))
-def test_boxes_in_pixels_find_their_image_in_any_order(explorer, data_dir, order):
+def test_a_plots_files_can_all_be_dropped_as_the_scan_in_any_order(explorer, data_dir, order):
     endings = {"scan": "laz", "reference": "xml", "image": "tif"}
     for role in order:
         # Uploads lie in a folder each, so the boxes cannot find their image beside them.
         source = data_dir / "teak" / f"TEAK_043.{endings[role]}"
-        explorer.receive(role, explorer._open._uploads.store(source.name, source.read_bytes()))
+        explorer.receive("scan", explorer._open._uploads.store(source.name, source.read_bytes()))
     assert explorer.runs[0].evaluation.recall > 0.2
     assert not explorer.problem.visible
 
@@ -122,6 +122,7 @@ def test_columns_units_and_crs_have_controls_and_reach_the_python(explorer, tmp_
     assert "--column" not in explorer.problem.object
 
     enter(explorer, "scan-columns", "x=a, y=b, z=c")
+    assert "Unit of z: feet" in explorer._notices._warning.object
     enter(explorer, "scan-z_units", "feet")
     enter(explorer, "scan-crs", "32632")
     trees = explorer.result.trees

@@ -128,9 +128,15 @@ def test_select_merge_split_undo_download_and_reopen(browser, page, tmp_path, co
     says(page, "auto: 4 trees, 2 corrections")
 
     browsing.choose_method(page, "silva")
-    press(page, "Keep my corrections")
+    press(page, "Cancel the change")
     expect(page.get_by_label("Method", exact=True)).to_have_value(re.compile("^auto"))
     says(page, "auto: 4 trees, 2 corrections")
+
+    # Corrections that have not been downloaded hold the page.
+    with page.expect_event("dialog") as asked:
+        page.once("dialog", lambda dialog: dialog.dismiss())
+        page.evaluate("setTimeout(() => location.reload())")
+    assert asked.value.type == "beforeunload"
 
     press(page, "4 Export")
     expect(page.locator("textarea")).to_have_value(re.compile(r"result\.merge\(\[1, 3\]\)"))

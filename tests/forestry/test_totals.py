@@ -65,6 +65,16 @@ def test_removed_trees_leave_other_stands_as_they_were(layered, layered_result):
     assert figures[1] == pytest.approx(figures[0], rel=0.02)
 
 
+def test_removing_a_tree_takes_only_its_own_canopy_away(layered, tmp_path):
+    # This leaves much of the canopy in no tree.
+    result = itcnb.segment(layered.scene, "watershed", crown_floor=0.8)
+    crown_area = result.trees.crown_area[0]
+    saved = result.remove([1]).save(tmp_path)
+    before, after = (itcnb.inventory(trees).overall for trees in (result, saved))
+    lost = (before.canopy_cover - after.canopy_cover) * before["area"] * 10_000
+    assert 0.5 * crown_area < lost < 1.5 * crown_area
+
+
 def test_the_user_has_the_last_word_on_a_sample(trees, sheet):
     assert itcnb.inventory(trees, sheet, sample=True).stands.basis[0] == "visible"
     some = sheet.sample(frac=0.3, random_state=0)

@@ -13,10 +13,11 @@ from itcnb.apps.workbench.runs import Run
 from itcnb.methods.registry import DEFAULT_METHOD, as_method
 
 _SECOND_METHOD = "watershed"
+_COMPARE = "Compare with a second method"
 #: Stands in place of the controls that a survey has no use for.
 SURVEY_NOTE = (
-    "<p>A survey is shown as it was saved. To try settings or to correct crowns, open one of its "
-    "scans in step 1.</p>"
+    "<p>A survey is shown as it was saved. To try settings or to correct crowns, drop one of its "
+    "LAZ files in step 1.</p>"
 )
 
 
@@ -32,7 +33,7 @@ class AdjustStep:
             MethodControls(method, changed),
             MethodControls(_SECOND_METHOD, changed, label="Second method"),
         ]
-        self.compare = dressed(pn.widgets.Toggle(label="Compare with a second method"))
+        self.compare = dressed(pn.widgets.Toggle(label=_COMPARE))
         self.with_image = dressed(pn.widgets.Checkbox(label="Let the method use the image"))
         on_release(self.compare, self._toggle_comparison)
         on_release(self.with_image, self._take_change)
@@ -93,6 +94,7 @@ class AdjustStep:
 
     def _toggle_comparison(self) -> None:
         first, second = self.controls
+        self.compare.label = "Stop comparing" if self.compare.value else _COMPARE
         if self.compare.value and repr(first.method) == repr(second.method):
             is_default = first.choice.value == DEFAULT_METHOD
             second.show(as_method(_SECOND_METHOD if is_default else DEFAULT_METHOD))

@@ -18,7 +18,7 @@ def _instruction(session: Session) -> str:
     count = len(session.selection)
     if session.tool == "split":
         clicked = plural(len(session.split_tops), "top")
-        return f"Click the top of each tree in this crown. {clicked} so far."
+        return f"Click each top in this crown, or again to unmark it. {clicked} so far."
     if count == 0:
         return "Click a tree on the map. Hold Shift to add its neighbours."
     if count == 1:

@@ -2,26 +2,32 @@
 
 import asyncio
 import io
+from collections.abc import Callable, Hashable
+from functools import partial
 from pathlib import Path
 
 import panel as pn
+import param
+from panel.reactive import ReactiveHTML
 
 from itcnb.apps.page.theme import dressed, stack, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import Attempt, attempt, is_served
-from itcnb.apps.workbench.download import zipped
+from itcnb.apps.workbench.download import SECOND_METHOD, zipped
+from itcnb.apps.workbench.runs import Run
 
 _CONTENTS = """<h3>The files</h3><ul>
 <li>The table of trees, their crowns, the canopy model and the labelled points</li>
 <li>A report that opens in any browser</li>
 <li>The inventory: totals, maps and a workbook</li></ul>
-<p class="muted">Your corrections are in them. To go on another day, drop the zip file in
-step 1.</p>"""
+<p class="muted">Your corrections are in them. To go on another day, drop the zip file in step 1.
+Add your reference again then: the totals rest on it, and it is not in the zip file.</p>"""
 _CONTENTS_OF_A_SURVEY = """<h3>The files</h3><p>The survey's inventory: every tree with its size,
 totals, maps, a workbook and a report. The survey's own files are in its folder already.</p>"""
 # The box of code is disabled so that it cannot be edited, but it should not look greyed out.
 _CODE_STYLE = """textarea.bk-input[disabled] { color: var(--ink); background: var(--wash);
-  opacity: 1; font: 11.5px/1.45 ui-monospace, monospace; padding: 8px; cursor: text; }"""
+  opacity: 1; font: 11.5px/1.45 ui-monospace, monospace; padding: 8px; cursor: text;
+  white-space: pre; }"""
 # The clipboard is open only to pages on this computer or on https.
 _COPY = """if (navigator.clipboard) { navigator.clipboard.writeText(code.value) } else {
   const box = document.body.appendChild(document.createElement("textarea"))
@@ -32,6 +38,19 @@ _COPY = """if (navigator.clipboard) { navigator.clipboard.writeText(code.value) 
 }
 cb_obj.origin.label = "Copied"
 setTimeout(() => { cb_obj.origin.label = "Copy the Python" }, 1500)"""
+
+
+class LeaveGuard(ReactiveHTML):
+    """Has the browser ask before the page is closed or reloaded, while it `is_armed`."""
+
+    is_armed = param.Boolean(False)
+
+    _template = "<span></span>"
+    _scripts = {
+        "render": """addEventListener("beforeunload", (event) => {
+          if (data.is_armed) { event.preventDefault() }
+        })"""
+    }
 
 
 class ExportStep:
@@ -57,33 +76,42 @@ class ExportStep:
         self._contents = text(_CONTENTS)
         title = text("<h3>The Python</h3><p>It finds and corrects these trees again.</p>")
         self.layout = stack(self._contents, self.download, title, self.code, copy, gap=8)
+        self._guard = LeaveGuard(height=0, margin=0)
+        self._downloaded: Hashable = None
+        # A notebook's kernel keeps the corrections when its page is closed.
+        if is_served():
+            self.layout.append(self._guard)
         session.param.watch(lambda event: self._update(), "painted")
 
     def _update(self) -> None:
         runs = self._session.runs
+        is_downloaded = (runs[0].job.key, runs[0].edits) == self._downloaded
+        self._guard.is_armed = bool(runs[0].edits) and not is_downloaded
         self.download.disabled = runs[0].is_draft
         if not runs[0].is_draft:
-            self.code.value = "\n\n".join(run.code() for run in runs)
+            self.code.value = "\n\n".join(map(Run.code, runs, ["", SECOND_METHOD]))
             self._contents.object = _CONTENTS if runs[0].result else _CONTENTS_OF_A_SURVEY
 
-    def _attempt(self) -> Attempt:
-        writers = [run.write for run in self._session.runs]
-        return attempt(lambda: zipped(writers))
+    def _begin(self) -> tuple[list[Run], Callable[[], Attempt]]:
+        self._session.count_busy(True)
+        self._session.show_stage("Packing the files")
+        runs = self._session.runs
+        return runs, partial(attempt, lambda: zipped([run.write for run in runs]))
 
     def _pack(self) -> io.BytesIO:
-        self._session.count_busy(True)
-        self._session.show_stage("Packing the files")
-        return self._hand_over(self._attempt())
+        runs, work = self._begin()
+        return self._hand_over(runs[0], work())
 
     async def _pack_aside(self) -> io.BytesIO:
-        self._session.count_busy(True)
-        self._session.show_stage("Packing the files")
-        return self._hand_over(await asyncio.to_thread(self._attempt))
+        runs, work = self._begin()
+        return self._hand_over(runs[0], await asyncio.to_thread(work))
 
-    def _hand_over(self, outcome: Attempt) -> io.BytesIO:
+    def _hand_over(self, run: Run, outcome: Attempt) -> io.BytesIO:
         self._session.count_busy(False)
         problem = self._session.mishap = outcome.problem
         if problem is None:
+            self._downloaded = (run.job.key, run.edits)
+            self._update()
             return outcome.answer
 
         # The browser is waiting for a file, and gets one that says what happened.

@@ -20,7 +20,7 @@ _GRID = """
   :host(:not(.map-only)) { height: auto !important;
     grid-template-areas: "top top top" "steps map map" "stand stand views";
     grid-template-columns: 272px minmax(0, 1fr) max(360px, 50cqw);
-    grid-template-rows: auto 560px 360px; }
+    grid-template-rows: auto 610px 360px; }
 }
 @container (max-width: 660px) {
   :host, :host(.map-only), :host(:not(.map-only)) { height: auto !important;

@@ -20,11 +20,12 @@ _INVITATION = (
 
 def _verdict(run: Run, learned: Learned) -> str:
     scores = (
-        f"On trees that were held out, agreement with your {learned.tree_count:,} trees (F1) goes "
-        f"from <b>{learned.before:.2f}</b> to <b>{learned.after:.2f}</b>."
+        f"Agreement with your {learned.tree_count:,} trees goes from <b>{learned.before:.2f}</b> "
+        f"to <b>{learned.after:.2f}</b>, where 1 is perfect. That is tested on trees that were "
+        "held out of the search."
     )
     if not learned.changes:
-        return f"<p>No other settings agree better with you (F1 {learned.before:.2f}).</p>"
+        return "<p>No other settings agree better with your corrections.</p>"
     if not learned.is_gain:
         return f"<p>{scores} That is no gain, so keep the settings as they are.</p>"
     changes = ""

@@ -8,6 +8,7 @@ import shapely
 from bokeh.models import (
     BoxSelectTool,
     ColumnDataSource,
+    CustomJS,
     HoverTool,
     Legend,
     LegendItem,
@@ -21,7 +22,7 @@ from itcnb.apps.page.theme import HIGHLIGHT, INK, WASH
 from itcnb.core.grid import Frame
 from itcnb.evaluation.outcome import Evaluation
 from itcnb.views import marks
-from itcnb.views.colours import CYAN, RED
+from itcnb.views.colours import CYAN, PURPLE, RED
 from itcnb.views.pictures import NO_PICTURE, Picture
 from itcnb.views.scales import ColourKey
 
@@ -31,6 +32,7 @@ Columns = dict[str, Any]
 # Between them, the two show on any background.
 _LINES = {
     "crowns": ("white", 1.2, 3.2),
+    "stands": (PURPLE, 2, 4),
     "plot": (RED, 1.5, 0),
     "pairs": ("white", 1.5, 3),
     "strip": ("white", 1.5, 3.5),
@@ -83,14 +85,20 @@ class MapFigure:
     """The layers of a map, each with a table that `fill` replaces."""
 
     def __init__(self, name: str) -> None:
-        self.pan = PanTool(description="Move the map")
+        pan = PanTool(description="Move the map")
         # The page selects the trees in the box itself, so the tool is given no layer to work on.
-        self.box = BoxSelectTool(renderers=[], description="Select the trees in a box")
+        box = BoxSelectTool(renderers=[], description="Select the trees in a box")
+        # Setting the toolbar's active_drag a second time leaves no tool working, so we do as a
+        # click on the tool's button does.
+        self._drag = ColumnDataSource({"draws": [False]})
+        choose = "const tool = cb_obj.data.draws[0] ? box : pan; tool.active = true"
+        self._drag.js_on_change("data", CustomJS(args={"pan": pan, "box": box}, code=choose))
         wheel = WheelZoomTool(visible=False)
-        tools = [self.pan, self.box, wheel, "zoom_in", "zoom_out", "save"]
+        tools = [pan, box, wheel, "zoom_in", "zoom_out", "save"]
         self.plot = bare_figure(tools, x_axis_type=None, y_axis_type=None, name=f"map-{name}")
         self.plot.update(background_fill_color=WASH, border_fill_color=WASH)
         self.plot.toolbar.active_scroll = wheel
+        self.plot.tags = [self._drag]
         self._tables: dict[str, ColumnDataSource] = {}
 
         for layer, opacity in {"backdrop": _BACKDROP_OPACITY, "picture": 1}.items():
@@ -118,6 +126,10 @@ class MapFigure:
         )
         self.plot.add_layout(bar)
 
+    def drag_draws(self, draws: bool) -> None:
+        """Have a drag draw a box, or move the map."""
+        self._drag.data = {"draws": [draws]}
+
     def fill(self, layers: dict[str, Columns]) -> None:
         """Replace the tables of some layers. One that has not changed is not sent again."""
         for layer, columns in layers.items():
@@ -125,8 +137,10 @@ class MapFigure:
             pairs = ((columns[name], table.data[name]) for name in columns)
             if not all(np.array_equal(new, old, equal_nan=True) for new, old in pairs):
                 table.data = columns
-        outcomes = (self._tables[outcome].data["x"] for outcome in marks.OUTCOME_SYMBOLS)
-        self._legend.visible = any(len(x) for x in outcomes)
+        # Bokeh would list an outcome that no tree has, but without its symbol.
+        for item in self._legend.items:
+            item.visible = len(item.renderers[0].data_source.data["x"]) > 0
+        self._legend.visible = any(item.visible for item in self._legend.items)
 
     def show_picture(self, picture: Picture | None) -> None:
         """Put a picture under the marks, with the key to its colours."""
@@ -159,12 +173,13 @@ class MapFigure:
             dots = self.plot.scatter(
                 source=self._table(outcome, positions([])),
                 marker=symbol.marker,
-                size=symbol.size,
+                size=symbol.size + 2,
                 color=symbol.colour,
                 line_color="black",
+                line_width=1.5,
             )
             items.append(LegendItem(label=outcome, renderers=[dots]))
-        legend = Legend(items=items, location="bottom_center", orientation="horizontal")
+        legend = Legend(items=items, location="top_right")
         legend.update(label_text_font_size="11px", margin=6, padding=2, visible=False)
         self.plot.add_layout(legend)
         return legend

@@ -1,10 +1,13 @@
 """The map, or two side by side, and what the mouse does there."""
 
+import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import panel as pn
-from bokeh.events import SelectionGeometry, Tap
+import shapely
+from bokeh.events import DoubleTap, SelectionGeometry, Tap
 
 from itcnb.apps.page import summaries
 from itcnb.apps.page.map_figure import (
@@ -59,7 +62,7 @@ _CAPTION_STYLE = """
 small { font-weight: 400; display: block; }
 """
 _FACTS_STYLE = """
-:host { position: absolute !important; right: 8px; bottom: 48px; z-index: 2; pointer-events: none;
+:host { position: absolute !important; bottom: 62px; z-index: 2; pointer-events: none;
   max-width: 220px; padding: 2px 10px 7px; border-radius: 8px; background: #fffffff0;
   font-size: 12px; box-shadow: 0 1px 4px #0004; }
 th, td { padding: 1px 0; border: 0; } th { padding-right: 14px; } table, p { margin: 0; }
@@ -90,6 +93,14 @@ def _picture(run: Run, window: Window, background: str) -> tuple[pictures.Pictur
     return pictures.shaded_canopy(run.source, window, colouring), hint
 
 
+def _stand_borders(run: Run) -> Columns:
+    if run.opened.area is None:
+        return positions([])
+    frame = run.source.frame
+    local = run.opened.area.in_frame(frame).polygons
+    return outlines(shapely.transform(local, frame.to_map, interleaved=False), frame)
+
+
 def _paint(run: Run, window: Window, background: str, overlays: list[str]) -> _Painting:
     source = run.source
     view = window.extent
@@ -111,6 +122,7 @@ def _paint(run: Run, window: Window, background: str, overlays: list[str]) -> _P
         "crowns": outlines(
             source.polygons(drawn if "crowns" in overlays else drawn[:0]), source.frame
         ),
+        "stands": _stand_borders(run),
         "tops": top_dots(source.tops.loc[drawn if "tops" in overlays else drawn[:0]]),
         **match_layers(run.evaluation if "matches" in overlays else None, source.frame),
     }
@@ -134,6 +146,8 @@ class Maps:
         self._viewport = Viewport(first, moved=self._repaint_if_moved)
         second.update(x_range=first.x_range, y_range=first.y_range)
         self._place: Any = None
+        self._last_click = (0.0, 0.0)
+        self._shown_files: set[Path | None] = {None}
         self._backdrop_place: Any = None
         self._asked_window: Window | None = None
         self._lane = session.lane(self._show)
@@ -150,6 +164,7 @@ class Maps:
         for name, figure in zip("ab", self._figures, strict=True):
             figure.add_scale_bar()
             figure.plot.on_event(Tap, self._tapped)
+            figure.plot.on_event(DoubleTap, self._tapped)
             figure.plot.on_event(SelectionGeometry, self._boxed)
             caption = text(name=f"headline-{name}", css=_CAPTION_STYLE, sizing_mode=None)
             self._captions.append(caption)
@@ -170,7 +185,7 @@ class Maps:
         self.overlays.param.watch(lambda event: self._repaint(), "value")
         session.param.watch(lambda *events: self._take_runs(), "runs")
         session.param.watch(
-            lambda *events: self._mark(), ["selection", "split_tops", "area", "strip"]
+            lambda *events: self._mark(), ["selection", "tool", "split_tops", "area", "strip"]
         )
         session.param.watch(lambda event: self._change_tool(), "tool")
         session.param.watch(lambda event: self._look_at(event.new), "focus", onlychanged=False)
@@ -180,14 +195,18 @@ class Maps:
         session = self._session
         if session.run is None:
             return
-        if session.tool == "split":
-            session.split_tops = (*session.split_tops, (x, y))
-            return
         reach = _CLICK_REACH * self._viewport.window.pixel_size
+        if session.tool == "split":
+            session.mark_top(x, y, reach=2 * reach)
+            return
         tree_id = session.run.source.tree_at(x, y, reach)
         session.select([] if tree_id is None else [tree_id], adds)
 
-    def _tapped(self, event: Tap) -> None:
+    def _tapped(self, event: Tap | DoubleTap) -> None:
+        # Bokeh calls any quick second click a double one, even if it is on another tree.
+        earlier, self._last_click = self._last_click, (event.sx, event.sy)
+        if isinstance(event, DoubleTap) and math.dist(earlier, self._last_click) <= _CLICK_REACH:
+            return
         self.click(event.x, event.y, adds=event.modifiers["shift"] or event.modifiers["ctrl"])
 
     def _boxed(self, event: SelectionGeometry) -> None:
@@ -206,10 +225,25 @@ class Maps:
     def _change_tool(self) -> None:
         with changing(self.layout):
             for figure in self._figures:
-                is_drawing = self._session.tool == "area"
-                figure.plot.toolbar.active_drag = figure.box if is_drawing else figure.pan
+                figure.drag_draws(self._session.tool == "area")
+
+    def _switch_on(self, overlay: str) -> None:
+        self.overlays.value = list(dict.fromkeys([*self.overlays.value, overlay]))
+
+    def _show_new_files(self, run: Run) -> None:
+        """Put a reference or an image on the map when it has just been added."""
+        inputs = run.job.inputs
+        if run.evaluation is not None and inputs.reference not in self._shown_files:
+            self._shown_files.add(inputs.reference)
+            self._switch_on("matches")
+        if run.opened.image is not None and inputs.image not in self._shown_files:
+            self._shown_files.add(inputs.image)
+            self.background.value = "image"
 
     def _change_background(self) -> None:
+        if BACKGROUNDS[self.background.value].colouring in (None, "height"):
+            # Nothing else would tell the trees apart.
+            self._switch_on("crowns")
         self._session.need("map", BACKGROUNDS[self.background.value].colouring)
         self._repaint()
 
@@ -229,6 +263,7 @@ class Maps:
             whole = source.extent.widened(_MARGIN * max(source.extent.width, source.extent.height))
             with changing(self.layout):
                 self._viewport.look_at(whole, whole)
+        self._show_new_files(self._session.runs[0])
         self._repaint()
 
     def _repaint_if_moved(self) -> None:
@@ -296,4 +331,8 @@ class Maps:
                 figure.fill(layers)
             if session.selection:
                 self._facts.object = summaries.selection_facts(source, session.selection)
-            self._facts.visible = bool(session.selection)
+                # The card keeps out of the way of the trees that it is about.
+                x, _ = source.around(np.array(session.selection), margin=0).centre
+                is_east = x > self._viewport.window.extent.centre[0]
+                self._facts.styles = {"left": "8px"} if is_east else {"right": "38px"}
+            self._facts.visible = bool(session.selection) and session.tool == "select"

@@ -73,8 +73,8 @@ class Notices:
         self.problem = text(name="problem", visible=False)
         self._warning = text(name="warning")
         self._question = text(_QUESTION, name="question")
-        self.keep = button("Keep my corrections", lambda: answered(False), is_main=True)
-        self.go_on = button("Set them aside", lambda: answered(True))
+        self.keep = button("Cancel the change", lambda: answered(False), is_main=True)
+        self.go_on = button("Go on without them", lambda: answered(True))
 
         self._problem_box = self._box(self.problem, self._dismiss_problem, "#fdecea")
         self._warning_box = self._box(self._warning, self._dismiss_warning, "#fff6e5")

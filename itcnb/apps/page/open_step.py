@@ -12,14 +12,14 @@ from itcnb.apps.page.theme import button, dressed, fold, line, mark_fault, stack
 from itcnb.apps.uploads import LIMITS, Dropper, UploadFolder
 from itcnb.apps.workbench.fields import FIELDS, FILE_LABELS, Field
 from itcnb.apps.workbench.inputs import Inputs
-from itcnb.apps.workbench.shelf import Shelf
+from itcnb.apps.workbench.shelf import Shelf, role_by_kind
 
 _WHAT_TO_DROP = {
     "scan": f"LAS, LAZ, PLY, a table of points, a canopy GeoTIFF, or a zip from step 4. {LIMITS}",
     "reference": "Known trees, to score against: a field sheet, crowns, boxes or labelled points.",
     "image": "A GeoTIFF, to show under the trees.",
     "terrain": "A GeoTIFF of the ground, for a scan that does not show it.",
-    "area": "Polygons. Only the trees in them are kept, and each is a stand.",
+    "area": "Polygons. Only trees in them are looked for, and each is a stand in the totals.",
     "boundary": "Polygons of the plots in which the reference was measured.",
 }
 _TICK = " <b style='color: var(--accent)'>✓</b>"
@@ -106,6 +106,8 @@ class OpenStep:
 
     def receive(self, role: str, path: Path | None) -> None:
         """Take an uploaded file. None withdraws one that was added to the scan."""
+        if role == "scan" and path is not None:
+            role = role_by_kind(path)
         if role != "scan":
             self.shelf.add_file(role, path)
         elif path is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from itcnb.apps.page.theme import button, line, stack, text
 from itcnb.apps.session import Session
 from itcnb.apps.workbench.history import review_queue
+from itcnb.results.edits import Edit
 
 # The map shows at least this many metres around the tree under review, and more round a wide crown.
 _SURROUNDINGS = 14
@@ -22,6 +23,7 @@ class ReviewPanel:
         self._seen: dict[Hashable, list[int]] = {}
         self._is_waiting_for_confidence = False
         self._job_key: Hashable = None
+        self._edits: tuple[Edit, ...] = ()
         self._status = text(_INVITATION, name="review", height=38)
         self.next = button("Start the review", self._ask_for_next)
         self.back = button("Back", self._go_back, width=64, disabled=True)
@@ -51,6 +53,9 @@ class ReviewPanel:
         elif self._is_waiting_for_confidence and "confidence" in run.source.table:
             self._is_waiting_for_confidence = False
             self._go_on()
+        elif run.edits != self._edits and self._seen.get(self._job_key):
+            self._status.object = "Corrected. Go on when this place looks right."
+        self._edits = run.edits
 
     def _go_on(self) -> None:
         session = self._session

@@ -29,6 +29,10 @@ _UNSHOWN = {"x", "y", "ground_elevation", "cross_spread", "orientation", "n_poin
 _UNSHOWN |= {"ensemble_trees", "ensemble_members"}
 _TOTALS_WITH_RANGE = {"stems_per_ha": 0, "basal_area": 1, "biomass": 0, "carbon": 0}
 _PLAIN_TOTALS = {"mean_dbh": 0, "top_height": 1}
+_ON_F1 = (
+    "F1, over the map, joins the share of reference trees that were found and the share of found "
+    "trees that are real. It is 1 if both are perfect."
+)
 _MOST_STANDS_LISTED = 30
 _MOST_OWN_COLUMNS = 3
 
@@ -148,6 +152,7 @@ def stand_totals(totals: Totals) -> str:
     parts = [
         _rows(_total_rows(overall), "numbers"),
         _paragraphs([f"In brackets: where the truth lies nine times in ten. {basis}"], "muted"),
+        _paragraphs(["Trees whose top lies beyond the scan's edge are not counted here."], "muted"),
         _paragraphs(warnings, "caution"),
     ]
     if totals.without_field:
@@ -175,7 +180,7 @@ def scan_report(run: Run) -> str:
             ("Extent", f"{extent.width:,.0f} m × {extent.height:,.0f} m"),
             ("CRS", crs.name if crs else "none"),
         ]
-        origin = []
+        origin: list[str] = []
     else:
         # A scan prints as a title, and then a line for each fact with its label in front.
         title, *lines = repr(scene.source).splitlines()
@@ -188,4 +193,6 @@ def scan_report(run: Run) -> str:
         credit = f"{run.plot.credit}; licence: {run.plot.licence}." if run.plot.credit else ""
         origin = [run.plot.description, credit]
     parts = [_paragraphs(warnings, "caution"), f"<h3>{escape(title)}</h3>", _rows(facts)]
+    if run.evaluation is not None:
+        origin.append(_ON_F1)
     return "".join([*parts, _paragraphs(remarks), _paragraphs(origin, "muted")])

@@ -18,7 +18,7 @@ from itcnb.views.result_page import result_page
 _REPORT = "report.html"
 _SCRIPT = "find_these_trees.py"
 _INVENTORY = "inventory"
-_SECOND_METHOD = "second_method"
+SECOND_METHOD = "second_method"
 # These are compressed already, and packing them again would only take time.
 _COMPRESSED = (".laz", ".tif", ".xlsx")
 
@@ -50,7 +50,7 @@ def zipped(writers: Sequence[Callable[[Path], None]]) -> io.BytesIO:
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "trees"
-        for write, place in zip(writers, [folder, folder / _SECOND_METHOD], strict=False):
+        for write, place in zip(writers, [folder, folder / SECOND_METHOD], strict=False):
             write(place)
         with zipfile.ZipFile(packed, "w") as archive:
             for path in sorted(filter(Path.is_file, folder.rglob("*"))):

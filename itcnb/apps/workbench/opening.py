@@ -14,14 +14,14 @@ from itcnb.core.cache import StageCache
 from itcnb.core.errors import InputError
 from itcnb.datasets.loading import load
 from itcnb.datasets.plot import Plot
-from itcnb.io.areas import as_area
+from itcnb.io.areas import Area, as_area
 from itcnb.io.clouds import read_cloud
 from itcnb.io.geotiff import is_tiff
 from itcnb.io.images import Image, as_image
 from itcnb.io.rasters import is_raster, read_canopy
 from itcnb.io.references import Reference, read_reference
 from itcnb.io.terrain import Terrain
-from itcnb.prepare.scene import Scene, as_scene
+from itcnb.prepare.scene import Scene, as_scene, options_of
 from itcnb.results.result import Result
 from itcnb.views.layers import screen_image
 
@@ -43,6 +43,7 @@ class Opened:
     stored: Result | None
     reference: Reference | None
     image: Image | None
+    area: Area | None
     problems: tuple[Problem, ...]
 
 
@@ -96,11 +97,15 @@ class Reader:
             image = plot.image
             reference = plot.reference
 
-        unusable = ("terrain", "area") if scene else ("terrain", "area", "image")
+        unusable = ("terrain",) if scene else ("terrain", "image")
         for role in unusable if inputs.is_saved else ():
             if getattr(inputs, role):
                 text = f"“{FILE_LABELS[role]}” cannot be added to trees that were saved."
                 problems.append(Problem(text, (role,)))
+        area = options_of(scene).area if scene else None
+        if inputs.area and inputs.is_saved:
+            with noting(problems, "area"):
+                area = as_area(inputs.area)
         if inputs.image and scene:
             image = None
             with noting(problems, "image"):
@@ -117,7 +122,7 @@ class Reader:
                 drawn_on = inputs.image or (image.path if image else None)
                 reading = inputs.arguments("reference")
                 reference = read_reference(inputs.reference, image=drawn_on, **reading)
-        return Opened(plot, scene, stored, reference, image, tuple(problems))
+        return Opened(plot, scene, stored, reference, image, area, tuple(problems))
 
     def _prepare(self, inputs: Inputs) -> tuple[Plot, Scene, Result | None]:
         if inputs.is_saved:

@@ -46,6 +46,8 @@ EXTRAS: dict[str, Callable[[Result], Result]] = {
 }
 # How many results of each stage are kept for each visitor.
 _KEPT = 6
+# In metres. Few forests are taller, and most that are measured in feet seem to be.
+_TALLEST_USUAL_TREE = 65
 
 
 class Totals(NamedTuple):
@@ -108,6 +110,12 @@ class Run:
             failures = scan.source.run["failures"].items()
             notes += [f"Warning: {name} is missing: {reason}" for name, reason in failures]
             notes += scan.source.run["notes"]
+        if self.source.frame.crs is None and self.source.tallest > _TALLEST_USUAL_TREE:
+            notes.append(
+                f"Warning: The tallest tree has {self.source.tallest:.0f} m, and the scan names no "
+                "CRS. If it is in feet, give units='ft', or z_units='ft' for z alone."
+            )
+        notes = [note.replace("change scale", "change “Crown size”") for note in notes]
         of_scores = self.evaluation.notes if self.evaluation else ()
         return [in_page_words(note).text for note in notes] + [
             in_page_words(note, about="reference").text for note in of_scores
@@ -118,20 +126,21 @@ class Run:
         """The inventory. It is fitted to the reference, if that is a stem map with diameters."""
         inputs = self.job.inputs
         trees = _result_or_folder(self.job, self.result)
-        if self.evaluation is None or self.opened.reference is None:
-            return Totals(inventory(trees))
-        if self.opened.reference.kind != "stems":
-            return Totals(inventory(trees))
+        # Saved trees cannot be cut to an area, but they can be added up by its polygons.
+        take_stock = partial(inventory, trees, stands=inputs.area if inputs.is_saved else None)
+        reference = self.opened.reference
+        if self.evaluation is None or reference is None or reference.kind != "stems":
+            return Totals(take_stock())
         # A sheet's file has its diameters' unit and its dead trees, which scoring passes over.
-        sheet = inputs.reference or self.opened.reference
+        sheet = inputs.reference or reference
         options = inputs.scoring
         if inputs.reference:
             options |= inputs.arguments("reference")
             options.pop("field", None)
         try:
-            return Totals(inventory(trees, sheet, **options))
+            return Totals(take_stock(sheet, **options))
         except ItcnbError as error:
-            return Totals(inventory(trees), in_page_words(str(error), about="reference").text)
+            return Totals(take_stock(), in_page_words(str(error), about="reference").text)
 
     def learn_from(self, area: Extent) -> Learned:
         """Search for settings that give the corrected trees in a rectangle of the map."""
@@ -140,9 +149,10 @@ class Run:
         box = shapely.transform(shapely.box(*area), self.source.frame.to_map, interleaved=False)
         return learn_from_corrections(self.result, box)
 
-    def code(self) -> str:
-        """Python that gives this result again."""
-        return script(self.job, self.opened, self.extras, self.edits, self.evaluation is not None)
+    def code(self, subfolder: str = "") -> str:
+        """Python that gives this result again, and saves it."""
+        is_scored = self.evaluation is not None
+        return script(self.job, self.opened, self.extras, self.edits, is_scored, subfolder)
 
     def write(self, folder: Path) -> None:
         """Write all that the download holds."""

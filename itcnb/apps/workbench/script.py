@@ -1,6 +1,8 @@
 """Write the Python that gives the dashboard's trees again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
 from typing import Any
 
 from itcnb.apps.workbench.inputs import Inputs, Job, OpenSurvey
@@ -97,9 +99,17 @@ def _survey_script(inputs: Inputs, opened: Opened) -> list[str]:
 
 
 def script(
-    job: Job, opened: Opened, extras: Sequence[str], edits: Sequence[Edit], is_scored: bool
+    job: Job,
+    opened: Opened,
+    extras: Sequence[str],
+    edits: Sequence[Edit],
+    is_scored: bool,
+    subfolder: str = "",
 ) -> str:
     """The Python for a job, with the `extras` added and the `edits` made."""
+    if not is_scored:
+        # A reference that did not fit is left out.
+        opened = replace(opened, reference=None)
     inputs = job.inputs
     lines = ["import itcnb", ""]
     if isinstance(inputs.scan, OpenSurvey):
@@ -119,5 +129,6 @@ def script(
         if inputs.boundary:
             scoring["boundary"] = repr(inputs.boundary.name)
         lines.append(f"print({_call('itcnb.evaluate', 'result', 'plot.reference', **scoring)})")
-    lines.append('result.save("new_trees")' if inputs.is_saved else 'result.save("trees")')
+    folder = "new_trees" if inputs.is_saved else "trees"
+    lines.append(f'result.save("{PurePosixPath(folder, subfolder)}")')
     return "\n".join(lines)

@@ -1,12 +1,29 @@
 """The scans that a visitor can choose from, each with its own files."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from itcnb.apps.workbench.inputs import Inputs
+from itcnb.core.errors import InputError
 from itcnb.datasets.loading import FEATURED
 from itcnb.datasets.presets import PRESETS
+from itcnb.io.geotiff import data_bands, is_tiff, open_raster
+from itcnb.io.vectors import VECTOR_SUFFIXES
+
+_COLOUR_BANDS = 3
+
+
+def role_by_kind(path: Path) -> str:
+    """What a file is for that was dropped as a scan, since people drop a plot's files together."""
+    if path.suffix.lower() in (".xml", ".xlsx", *VECTOR_SUFFIXES):
+        return "reference"
+    with suppress(InputError):
+        if is_tiff(path):
+            with open_raster(path) as raster:
+                return "image" if len(data_bands(raster)) >= _COLOUR_BANDS else "scan"
+    return "scan"
 
 
 class Shelf:
