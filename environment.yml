@@ -5,11 +5,11 @@ channels:
 dependencies:
   - python>=3.11
   - affine>=3.0
-  - bokeh>=3.6
+  - bokeh>=3.8
   - dask-core>=2025.1
   - datashader>=0.18
   - distributed>=2025.1
-  - geopandas>=1.0
+  - geopandas>=1.1
   - holoviews>=1.21
   - ipython>=8.20
   - ipywidgets>=8.1
@@ -25,6 +25,7 @@ dependencies:
   - pandas>=2.2
   - panel>=1.9
   - param>=2.2
+  - pillow>=10.1
   - pooch>=1.8
   - psutil>=5.9
   - pyogrio>=0.10

@@ -5,7 +5,7 @@ the result on disk, so calling each one here saves every student the wait.
 """
 
 import itcnb
-from itcnb.methods.registry import METHODS
+from itcnb.cli.warming import warm_up
 
 
 def fetch_plots() -> None:
@@ -18,19 +18,6 @@ def fetch_plots() -> None:
         print(f"The course will use simulated stands. {error}")
 
 
-def compile_routines() -> None:
-    """Run every method, and what follows it, on a small stand."""
-    stand = itcnb.datasets.simulate("layered", size=30)
-    for method in METHODS:
-        result = itcnb.segment(stand.scene, method)
-        evaluation = itcnb.evaluate(result, stand.stems)
-        print(method, round(evaluation.f1, ndigits=2))
-    # These settings use routines that the defaults do not.
-    itcnb.segment(stand.scene, "meanshift", starts="random")
-    itcnb.segment(stand.scene, "meanshift", shortcut=0)
-    itcnb.shape_probability(result)
-
-
 if __name__ == "__main__":
     fetch_plots()
-    compile_routines()
+    warm_up()

@@ -75,7 +75,8 @@ _CUT_OFF = """(dashboard) => {
     const box = element.getBoundingClientRect()
     const style = getComputedStyle(element)
     const is_seen = box.width > 1 && box.height > 1 && style.opacity != "0"
-    if (style.display == "none" || element.matches("svg, .filepond--root, .noUi-origin")) return
+    if (style.display == "none") return
+    if (element.matches("svg, .bk-GlyphRenderer, .filepond--root, .noUi-origin")) return
     const is_outside = box.left < limits.left - 1 || box.right > limits.right + 1
     const overflows = element.scrollWidth > element.clientWidth + 1
     const is_clipped = overflows && element.matches("button, th, td")

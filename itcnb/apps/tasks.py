@@ -43,6 +43,21 @@ def changing(pane: pn.viewable.Viewable) -> Iterator[None]:
         pn.io.push_notebook(pane)
 
 
+def on_mouse(plot: Any, event: Any, react: Callable[[Any], None]) -> None:
+    """Call `react` at each event of some kind, such as a click, on a Bokeh figure."""
+
+    def catch_up_and_react(happened: Any) -> None:
+        # A notebook may get a widget's change in one message with the click. Panel holds that
+        # change back, and would drop it when the answer to the click is sent.
+        document = plot.document
+        if not is_served() and document is not None and document.callbacks.hold_value:
+            document.unhold()
+            document.hold()
+        react(happened)
+
+    plot.on_event(event, catch_up_and_react)
+
+
 def attempt(work: Work, listener: Listener | None = None) -> Attempt:
     """Do the work with no progress bars. No error gets out, since the page must live on."""
     try:

@@ -5,6 +5,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import NoReturn
 
 from itcnb.cli import exit_status
@@ -16,6 +17,8 @@ from itcnb.core.progress import listening
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 # Python's own interval is 5 ms.
 _SECONDS_BETWEEN_THREADS = 0.0003
+# On a first run, these have other processes compile for them.
+_COMPILING_COMMANDS = ("segment", "demo", "warm-up")
 
 
 def run() -> NoReturn:
@@ -45,7 +48,11 @@ def _run_subcommand(options: Namespace) -> int:
     is_quiet = getattr(options, "quiet", True)
     listener = None if is_quiet else _print_stage
     subcommand = COMMANDS[options.command]
-    with listening(listener, bars=not is_quiet):
+    with listening(listener, bars=not is_quiet), ExitStack() as stack:
+        if options.command in _COMPILING_COMMANDS:
+            from itcnb.core.precompiling import helped
+
+            stack.enter_context(helped())
         return subcommand(options)
 
 

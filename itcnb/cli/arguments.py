@@ -356,4 +356,6 @@ def build_parser() -> argparse.ArgumentParser:
     _add_info(subcommand("info", "report on a scan or a canopy model"))
     _add_methods(subcommand("methods", "list the methods, or one method's settings"))
     _add_app(subcommand("app", "serve the dashboard"))
+    warm_up = subcommand("warm-up", "compile all routines now, so that no first run waits for it")
+    warm_up.add_argument("--quiet", action="store_true", help="show no progress")
     return parser

@@ -148,6 +148,9 @@ def lab(options: Namespace) -> int:
         print(line, flush=True)
     if options.copy_only:
         return exit_status.SUCCESS
+    from itcnb.cli.warming import warm_up_in_background
+
+    warm_up_in_background()
     return start_lab(folder, options.port, open_browser=not options.no_browser)
 
 
@@ -155,12 +158,14 @@ def app(options: Namespace) -> int:
     """Serve the dashboard until it is interrupted."""
     from itcnb.apps.server import serve
     from itcnb.apps.workbench.inputs import given_inputs
+    from itcnb.cli.warming import warm_up_in_background
 
     inputs = None
     if options.file:
         inputs = given_inputs(options.file, options.reference, options.image, names_only=True)
     elif options.reference or options.image:
         raise ParameterError("--reference and --image belong to a scan; name its FILE too.")
+    warm_up_in_background()
     serve(
         inputs,
         options.address,
@@ -169,6 +174,15 @@ def app(options: Namespace) -> int:
         options.prefix,
         show=not options.no_browser,
     )
+    return exit_status.SUCCESS
+
+
+def warm_up(options: Namespace) -> int:
+    """Compile all the routines now."""
+    from itcnb.cli import warming
+
+    warming.warm_up()
+    print("itcnb is ready.")
     return exit_status.SUCCESS
 
 
@@ -182,4 +196,5 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "info": info,
     "methods": methods,
     "app": app,
+    "warm-up": warm_up,
 }

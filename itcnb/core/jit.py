@@ -5,9 +5,12 @@ that it is called, and keeps that code on disk for later runs.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+
+from itcnb.core.kernel_store import KernelStore
 
 _DEFAULT_OPTIONS = {
     # The kernel releases Python's global interpreter lock (GIL), so other threads run meanwhile.
@@ -17,15 +20,21 @@ _DEFAULT_OPTIONS = {
 }
 
 
-def _skip_compiler_setup(kernel: Any) -> None:
-    """Make a kernel load its stored machine code without first setting up numba's compiler.
+#: Functions to call with a kernel's name, when that has no stored code and is about to be compiled.
+before_compiling: list[Callable[[str], None]] = []
+
+
+def _use_our_store(kernel: Any) -> None:
+    """Give a kernel a `KernelStore`, from which it loads without setting up numba's compiler.
 
     That set-up takes over half a second, a tenth of a small survey, and machine code needs only the
     runtime. This relies on numba's private cache, so it does nothing if that has changed.
     """
     cache = getattr(kernel, "_cache", None)
-    if cache is None or not hasattr(cache, "_load_overload"):
+    if cache is None or not (hasattr(cache, "_load_overload") and hasattr(cache, "_cache_file")):
         return
+    function = kernel.py_func
+    cache._cache_file = KernelStore(function, cache.cache_path)
     load_as_usual = cache.load_overload
 
     def load(signature: Any, context: Any) -> Any:
@@ -33,11 +42,21 @@ def _skip_compiler_setup(kernel: Any) -> None:
             from numba.core.runtime import rtsys
 
             rtsys.initialize(context)
-            return cache._load_overload(signature, context)
+            stored = cache._load_overload(signature, context)
         except Exception:
-            return load_as_usual(signature, context)
+            stored = load_as_usual(signature, context)
+        if stored is None:
+            for listener in list(before_compiling):
+                listener(f"{function.__module__}.{function.__name__}")
+        return stored
 
     cache.load_overload = load
+
+
+def store_folder() -> Path | None:
+    """Where this folder's machine code is kept; None if there is no place to write it."""
+    folder = compiled()(store_folder).stats.cache_path
+    return Path(folder) if folder else None
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -57,7 +76,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any
         except RuntimeError:
             # No folder for the machine code is writable, so each run compiles afresh.
             return numba.njit(**options)(function)
-        _skip_compiler_setup(kernel)
+        _use_our_store(kernel)
         return kernel
 
     return decorate

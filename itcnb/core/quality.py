@@ -21,6 +21,8 @@ _MARGIN_ACROSS = 50
 _MARGIN_UP = 100
 # This many points are enough to tell where most of a scan lies.
 _SAMPLE_SIZE = 100_000
+# No place on any map is this many metres from its zero. NaN fails a comparison with it too.
+_FURTHEST = 1e9
 
 
 class Scan(Protocol):
@@ -55,8 +57,11 @@ class Scan(Protocol):
 
 def _is_near_the_rest(values: np.ndarray, margin: float) -> np.ndarray:
     """Which values lie near the range of the middle 98 %: within its length plus a margin."""
-    stride = len(values) // _SAMPLE_SIZE + 1
-    low, high = np.quantile(values[::stride], [0.01, 0.99], method="nearest")
+    sample = values[:: len(values) // _SAMPLE_SIZE + 1]
+    sample = sample[np.abs(sample) < _FURTHEST]
+    if not len(sample):
+        return np.zeros(len(values), bool)
+    low, high = np.quantile(sample, [0.01, 0.99], method="nearest")
     reach = high - low + margin
     return (values >= low - reach) & (values <= high + reach)
 
@@ -111,6 +116,8 @@ def quality_report(scan: Scan) -> str:
     is_near = _is_near_the_rest(scan.x, _MARGIN_ACROSS)
     is_near &= _is_near_the_rest(scan.y, _MARGIN_ACROSS)
     is_near &= _is_near_the_rest(scan.z, _MARGIN_UP)
+    if not is_near.any():
+        return f"Cloud {scan.name}: {point_count:,} points, none with a usable x, y and z"
     x = scan.x[is_near]
     y = scan.y[is_near]
     z = scan.z[is_near]

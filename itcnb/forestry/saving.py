@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +15,9 @@ from itcnb.forestry.intervals import LEVEL
 from itcnb.forestry.legend import STAND_COLUMNS, TREE_COLUMNS
 from itcnb.io.csv_writing import csv_text
 from itcnb.io.geotiff import create_raster
-from itcnb.io.staging import check_targets, staged
+from itcnb.io.manifest import earlier_files, write_json
+from itcnb.io.paths import printable
+from itcnb.io.staging import check_targets, claimed, staged
 from itcnb.io.vectors import write_layer
 from itcnb.io.workbook_writing import write_workbook
 
@@ -75,7 +76,7 @@ def _legend() -> pd.DataFrame:
 
 
 def _write_workbook(contents: Contents, tables: dict[str, pd.DataFrame], path: Path) -> None:
-    notes = list(contents.notes)
+    notes = [printable(note) for note in contents.notes]
     sheets = {}
     titles = ("Stands", "Distributions", "Trees")
     for title, (name, table) in zip(titles, tables.items(), strict=True):
@@ -111,38 +112,24 @@ def _write_files(contents: Contents, folder: Path) -> None:
             file.write(contents.maps[name].values, indexes=1)
 
 
-def _earlier_files(folder: Path) -> set[str]:
-    """The files in a folder that an earlier inventory wrote, which a new one may replace."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
-        is_ours = manifest["format"] == FORMAT
-        # Only the last part of each name counts, so that the list cannot lead out of the folder.
-        return {MANIFEST, *(Path(name).name for name in manifest["files"])} if is_ours else set()
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-
-
 def write_folder(contents: Contents, folder: Path, report: str | None = None) -> None:
     """Write the files aside, then move them into the folder in place of any earlier inventory."""
-    earlier_names = _earlier_files(folder)
     announce(f"Writing to {folder}")
-    with staged(folder) as staging:
-        _write_files(contents, staging)
-        if report is not None:
-            (staging / REPORT).write_text(report, encoding="utf-8")
-        names = sorted(file.name for file in staging.iterdir())
-        manifest = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "itcnb_version": itcnb.__version__,
-            "files": names,
-            "source": contents.source,
-            "interval_level": LEVEL,
-            "notes": contents.notes,
-        }
-        text = json.dumps(manifest, indent=2, ensure_ascii=False)
-        (staging / MANIFEST).write_text(text + "\n", encoding="utf-8")
-        check_targets(folder, [*names, MANIFEST], earlier_names, inputs=[])
-    # A report left from the earlier inventory would pass for a part of this one.
-    for name in earlier_names - {*names, MANIFEST}:
-        (folder / name).unlink(missing_ok=True)
+    with claimed(folder):
+        earlier_names = earlier_files(folder, MANIFEST, FORMAT)
+        with staged(folder, earlier_names) as staging:
+            _write_files(contents, staging)
+            if report is not None:
+                (staging / REPORT).write_text(report, encoding="utf-8")
+            names = sorted(file.name for file in staging.iterdir())
+            manifest = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "itcnb_version": itcnb.__version__,
+                "files": names,
+                "source": contents.source,
+                "interval_level": LEVEL,
+                "notes": contents.notes,
+            }
+            write_json(staging / MANIFEST, manifest)
+            check_targets(folder, [*names, MANIFEST], earlier_names, inputs=[])

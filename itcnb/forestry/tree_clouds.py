@@ -19,8 +19,14 @@ from itcnb.evaluation.target import survey_or_result
 from itcnb.io import manifest
 from itcnb.io.las_conversion import to_las
 from itcnb.io.las_reading import as_las, open_las, read_chunks
-from itcnb.io.las_writing import LABEL_FIELD, labelled_header, resize_records, write_laz
-from itcnb.io.staging import staged
+from itcnb.io.las_writing import (
+    LABEL_FIELD,
+    labelled_header,
+    placement_of,
+    resize_records,
+    write_laz,
+)
+from itcnb.io.staging import claimed, staged
 from itcnb.io.vectors import read_layer
 from itcnb.results.edits import chosen_ids
 from itcnb.results.result import Result
@@ -33,7 +39,7 @@ def _parts_of_result(result: Result, ids: tuple[int, ...]) -> Iterator[laspy.Las
     las = to_las(result.scene.cloud)
     fields = {LABEL_FIELD: result.labels, **result.fields}
     types = {name: values.dtype for name, values in fields.items()}
-    header = labelled_header(las.header, types, result.scene.cloud.crs)
+    header = labelled_header(las.header, types, placement_of(result.scene.cloud))
     is_chosen = np.isin(result.labels, ids)
     records = resize_records(las.points.array[is_chosen], header)
     for name, values in fields.items():
@@ -140,7 +146,7 @@ def export_trees(result: Any, trees: Any, folder: str | Path) -> list[Path]:
     existing = [name for name in names.values() if (folder / name).exists()]
     if existing:
         raise OutputError(f"{folder / existing[0]} exists; move it, or choose another folder.")
-    with staged(folder) as staging:
+    with claimed(folder), staged(folder) as staging:
         for tree_id, own_parts in track(_parts_by_tree(parts).items(), "Writing trees"):
             header = own_parts[0].header
             chunks: Any = [(_in_layout(part, header), {}) for part in own_parts]

@@ -71,7 +71,9 @@ def _check_single_band(name: str, band_count: int, kind: str) -> None:
 def _band_of_file(path: Path, kind: str) -> Band:
     with open_raster(path, any_format=True) as file:
         _check_single_band(path.name, len(data_bands(file)), kind)
-        companions = [Path(name) for name in file.files if Path(name) != path]
+        # A file with an awkward name is opened by a stand-in, which will soon be gone.
+        names = file.files if Path(file.name) == path.absolute() else []
+        companions = [Path(name) for name in names if Path(name) != path]
         return Band(
             name=path.name,
             shape=file.shape,

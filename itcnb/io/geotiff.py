@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from itcnb.core.errors import InputError
+from itcnb.io.gdal_names import plain_name
 from itcnb.io.paths import existing_file, one_line, signature
+from itcnb.io.staging import check_not_cut_short
 
 # rasterio loads GDAL, which is slow, so each function imports it only when it is called.
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ def gdal_reads_as_raster(path: Path) -> bool:
     import rasterio
 
     try:
-        with _without_position_warning(), rasterio.open(path) as dataset:
+        with _without_position_warning(), plain_name(path) as name, rasterio.open(name) as dataset:
             return dataset.count > 0
     except rasterio.errors.RasterioError:
         return False
@@ -61,9 +63,10 @@ def open_raster(path: Path, any_format: bool = False) -> Iterator[rasterio.Datas
     path = existing_file(path)
     driver = None if any_format and not is_tiff(path) else "GTiff"
     try:
-        with _without_position_warning():
-            dataset = rasterio.open(path, driver=driver)
-        with dataset:
+        with ExitStack() as stack:
+            name = stack.enter_context(plain_name(path))
+            with _without_position_warning():
+                dataset = stack.enter_context(rasterio.open(name, driver=driver))
             # A plain picture has this transform, which leaves columns and rows as they are.
             if dataset.transform.is_identity:
                 raise InputError(f"{path.name} has no map position; export it as a GeoTIFF.")
@@ -83,16 +86,27 @@ def data_bands(dataset: rasterio.DatasetReader) -> list[int]:
     return [number for number, colour in bands if colour.name != "alpha"]
 
 
+@contextmanager
 def create_raster(
     path: Path, shape: tuple[int, int], transform: Affine, crs: Any, dtype: Any, unit: str = ""
-) -> rasterio.io.DatasetWriter:
+) -> Iterator[rasterio.io.DatasetWriter]:
     """A new tiled, compressed GeoTIFF of one band. Floats have NaN for no data."""
+    with plain_name(path, is_written=True) as name:
+        with _new_geotiff(name, shape, transform, crs, dtype) as dataset:
+            dataset.units = (unit,)
+            yield dataset
+        check_not_cut_short(name)
+
+
+def _new_geotiff(
+    path: Path, shape: tuple[int, int], transform: Affine, crs: Any, dtype: Any
+) -> rasterio.io.DatasetWriter:
     import rasterio
 
     rows, columns = shape
     is_float = np.dtype(dtype).kind == "f"
     with _without_position_warning():
-        dataset = rasterio.open(
+        return rasterio.open(
             path,
             mode="w+",
             driver="GTiff",
@@ -110,5 +124,3 @@ def create_raster(
             bigtiff="if_safer",
             sparse_ok=True,
         )
-    dataset.units = (unit,)
-    return dataset

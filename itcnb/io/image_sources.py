@@ -57,7 +57,7 @@ class FileSource:
     """A GeoTIFF. It is opened anew for each read, so that it can be sent to another process."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path = path.expanduser().absolute()
         with open_raster(path) as file:
             self._band_numbers = data_bands(file)
             self.band_count = len(self._band_numbers)

@@ -105,7 +105,9 @@ class Image:
         self, source: Any, wavelengths: Sequence[float] | None = None, scale: float | None = None
     ) -> None:
         self._source = _open_source(source)
-        self.path = Path(source) if isinstance(source, str | PathLike) else None
+        # The path is made absolute, since a survey's workers have working folders of their own.
+        is_file = isinstance(source, str | PathLike)
+        self.path = Path(source).expanduser().absolute() if is_file else None
         self.name = self.path.name if self.path else "the image"
         self.crs = self._source.crs
         self.count = self._source.band_count

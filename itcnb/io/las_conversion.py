@@ -97,6 +97,10 @@ def to_las(cloud: Cloud) -> laspy.LasData:
 
     las = as_las(header, np.zeros(len(cloud), header.point_format.dtype()))
     las.x, las.y, las.z = xyz.T
+    # LAS counts returns from 1, so a point of which nothing is known is the only one of its pulse.
+    first_returns = np.ones(len(cloud), np.uint8)
+    fields.setdefault("return_number", first_returns)
+    fields.setdefault("number_of_returns", np.maximum(fields["return_number"], first_returns))
     for name, values in fields.items():
         las[name] = values
     las.withheld = np.asarray(las.withheld) | ~has_position

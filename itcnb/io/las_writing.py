@@ -10,13 +10,12 @@ from pathlib import Path
 
 import laspy
 import numpy as np
-import pyproj
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import OutputError
-from itcnb.io.crs import first_wkt, horizontal, with_unit
 from itcnb.io.las_conversion import to_las
-from itcnb.io.las_crs import georeference
+from itcnb.io.las_crs_writing import Placement, remove_records, state_placement
+from itcnb.io.las_extra_bytes import Ranges, extra_dimensions
 from itcnb.io.staging import replacing
 
 #: The field that holds each point's tree id. lidR uses the same name.
@@ -36,35 +35,16 @@ def _free_name(name: str, taken: Collection[str]) -> str:
     return candidate
 
 
-def _remove_records(header: laspy.LasHeader, user_id: str) -> None:
-    """Remove the variable-length records of one kind, before the points and after them."""
-    for records in (header.vlrs, header.evlrs):
-        if records:
-            records[:] = [record for record in records if record.user_id != user_id]
+def placement_of(cloud: Cloud) -> Placement:
+    """The CRS and the units that a cloud was read with."""
+    return Placement(cloud.crs, cloud.xy_unit, cloud.z_unit)
 
 
-def _states_crs(header: laspy.LasHeader, crs: pyproj.CRS) -> bool:
-    """Whether the header gives this CRS, either as it is or together with a unit key."""
-    stated = georeference(header)
-    if crs == stated.crs:
-        return True
-    if stated.crs and stated.xy_unit:
-        return crs == with_unit(stated.crs, stated.xy_unit)
-    return False
-
-
-def _set_crs(header: laspy.LasHeader, crs: pyproj.CRS) -> None:
-    """Replace the header's CRS. Before LAS 1.4, programs expect an EPSG code rather than WKT."""
-    _remove_records(header, user_id="LASF_Projection")
-    expects_wkt = header.version.minor >= 4
-    epsg_code = None if expects_wkt else horizontal(crs).to_epsg()
-    if epsg_code:
-        header.add_crs(pyproj.CRS.from_epsg(epsg_code))
-        return
-    # LAS asks for the first version of WKT, which cannot express every CRS.
-    wkt = first_wkt(crs) or crs.to_wkt()
-    header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(wkt))
-    header.global_encoding.wkt = expects_wkt
+def _new_field(name: str, dtype: np.dtype) -> laspy.ExtraBytesParams:
+    if name != LABEL_FIELD:
+        return laspy.ExtraBytesParams(name, dtype)
+    # Without a no-data value, lidR takes all that is no tree for one giant tree.
+    return laspy.ExtraBytesParams(name, dtype, description="Tree id; 0 is no tree", no_data=[0])
 
 
 def with_extra_dimensions(header: laspy.LasHeader, dimensions: list) -> laspy.LasHeader:
@@ -77,26 +57,24 @@ def with_extra_dimensions(header: laspy.LasHeader, dimensions: list) -> laspy.La
     point_format.dimensions.extend(dimensions)
     header.point_format = point_format
     # The index of a cloud-optimized file holds byte positions, which would be wrong in ours.
-    _remove_records(header, user_id="copc")
+    remove_records(header, user_id="copc")
     return header
 
 
 def labelled_header(
-    header: laspy.LasHeader, fields: Mapping[str, np.dtype], crs: pyproj.CRS | None
+    header: laspy.LasHeader, fields: Mapping[str, np.dtype], placement: Placement
 ) -> laspy.LasHeader:
     """The header for an output. An input field with one of the new names gets ``_input`` added."""
     taken = set(header.point_format.dimension_names)
     input_dimensions = []
-    for dimension in header.point_format.extra_dimensions:
+    for dimension in extra_dimensions(header):
         if dimension.name in fields:
             dimension = dimension._replace(name=_free_name(dimension.name, taken))
         input_dimensions.append(dimension)
 
     header = with_extra_dimensions(header, input_dimensions)
-    header.add_extra_dims([laspy.ExtraBytesParams(name, dtype) for name, dtype in fields.items()])
-    # The input's own records stay as they are, unless the user gave another CRS.
-    if crs and not _states_crs(header, crs):
-        _set_crs(header, crs)
+    header.add_extra_dims([_new_field(name, dtype) for name, dtype in fields.items()])
+    state_placement(header, placement)
     return header
 
 
@@ -129,11 +107,14 @@ def write_laz(
             file, header, do_compress=True, closefd=False, encoding_errors="ignore"
         ) as writer,
     ):
+        ranges = Ranges(writer.header)
         for records, fields in chunks:
             extended = resize_records(records, header)
             for name, values in fields.items():
                 extended[name] = values
             writer.write_points(laspy.PackedPointRecord(extended, header.point_format))
+            ranges.include(extended)
+        ranges.declare()
         if header.evlrs:
             writer.write_evlrs(header.evlrs)
 
@@ -178,6 +159,6 @@ def write_cloud(
         raise OutputError(f"Cannot write the cloud to {path}; give a new name that ends in .laz.")
     added = {name: np.asarray(values) for name, values in (fields or {}).items()}
     added_types = {name: values.dtype for name, values in added.items()}
-    header = labelled_header(las.header, added_types, cloud.crs)
+    header = labelled_header(las.header, added_types, placement_of(cloud))
     with replacing(path) as scratch:
         write_laz(scratch, header, chunks=[(las.points.array, added)])

@@ -7,6 +7,7 @@ from typing import Any
 import itcnb
 from itcnb.core.errors import InputError
 from itcnb.io.staging import MANIFEST, replacing
+from itcnb.io.swapping import settle
 
 #: Tells our run.json from another program's file of the same name.
 FORMAT = "itcnb-result"
@@ -22,11 +23,56 @@ AREA = "area.gpkg"
 #: Holds the labels when the input was a canopy model, which has no points to carry them.
 LABEL_RASTER = "tree_id.tif"
 
+# What run.json must hold. A dict lists the keys that are needed, and a list the type of its items.
+_NUMBER = int | float
+_NEEDED: dict[str, Any] = {
+    "kind": str,
+    "files": [str],
+    "input": {"xy_unit": _NUMBER, "origin": [_NUMBER], "density": _NUMBER},
+    "method": {"name": str, "settings": dict},
+    "resolution": _NUMBER,
+    "trees": int,
+    "notes": [str],
+}
+_NEEDED_BY_A_SURVEY: dict[str, Any] = {
+    "input": {"outputs": dict, "extent": [_NUMBER]},
+    "failures": dict,
+    "tiles": int,
+    "tile_size": _NUMBER,
+}
 
-def _write_json(path: Path, content: dict[str, Any]) -> None:
+
+def _has_form(value: Any, form: Any) -> bool:
+    """Whether a value from JSON is of a form such as `_NEEDED`.
+
+    Examples
+    --------
+    >>> _has_form({"notes": ["a", 3]}, {"notes": [str]})
+    False
+    """
+    if isinstance(form, dict):
+        return isinstance(value, dict) and all(_has_form(value.get(key), form[key]) for key in form)
+    if isinstance(form, list):
+        return isinstance(value, list) and all(_has_form(item, form[0]) for item in value)
+    return isinstance(value, form)
+
+
+def _is_complete(content: dict[str, Any]) -> bool:
+    if not _has_form(content, _NEEDED):
+        return False
+    if content["kind"] != "survey":
+        return True
+    return _has_form(content, _NEEDED_BY_A_SURVEY) and _has_form(
+        list(content["input"]["outputs"].values()), [str]
+    )
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a record that people can read too."""
     # A setting that JSON cannot hold, such as a function, is written as its repr.
     text = json.dumps(content, indent=2, ensure_ascii=False, default=repr)
-    path.write_text(text + "\n", encoding="utf-8")
+    # A byte of a file's name that is not UTF-8 becomes an escape, which JSON reads back as it was.
+    path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
@@ -37,7 +83,7 @@ def write_manifest(folder: Path, content: dict[str, Any]) -> None:
         "itcnb_version": itcnb.__version__,
         "files": sorted(file.name for file in folder.iterdir()),
     }
-    _write_json(folder / MANIFEST, head | content)
+    write_json(folder / MANIFEST, head | content)
 
 
 def _not_our_manifest(path: Path) -> InputError:
@@ -47,6 +93,7 @@ def _not_our_manifest(path: Path) -> InputError:
 def read_manifest(folder: Path) -> dict[str, Any]:
     """The run.json of a result folder."""
     path = folder / MANIFEST
+    settle(folder)
     try:
         # This encoding passes over the byte-order mark that some editors add.
         content = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -54,7 +101,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         version = int(content["format_version"])
     except OSError:
         raise InputError(f"{folder} has no {MANIFEST}; name a folder that itcnb wrote.") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise _not_our_manifest(path) from None
     if format_name != FORMAT:
         raise _not_our_manifest(path)
@@ -63,18 +110,21 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             f"{folder} has format version {version}, and this itcnb reads up to {FORMAT_VERSION}; "
             "upgrade itcnb."
         )
+    if not _is_complete(content):
+        raise _not_our_manifest(path)
     return content
 
 
-def earlier_files(folder: Path) -> set[str]:
-    """The files in a folder that an earlier run wrote, which a new run may replace."""
+def earlier_files(folder: Path, record: str = MANIFEST, format_name: str = FORMAT) -> set[str]:
+    """The files in a folder that an earlier run's record lists, which a new run may replace."""
     try:
-        listed = read_manifest(folder).get("files", [])
-    except InputError:
+        content = json.loads((folder / record).read_text(encoding="utf-8-sig"))
+        if content["format"] != format_name or int(content["format_version"]) > FORMAT_VERSION:
+            return set()
+        # Only the last part of each name counts, so that the list cannot lead out of the folder.
+        return {record, *(Path(name).name for name in content.get("files", []))}
+    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         return set()
-    # Only the last part of each name counts, so that the list cannot lead out of the folder.
-    names = {Path(name).name for name in listed}
-    return names | {MANIFEST}
 
 
 def adopt_file(folder: Path, name: str) -> None:
@@ -82,4 +132,4 @@ def adopt_file(folder: Path, name: str) -> None:
     content = read_manifest(folder)
     content["files"] = sorted({*content["files"], name})
     with replacing(folder / MANIFEST) as scratch:
-        _write_json(scratch, content)
+        write_json(scratch, content)

@@ -32,6 +32,17 @@ def signature(path: Path) -> bytes:
         return file.read(_SIGNATURE_BYTES)
 
 
+def printable(text: str) -> str:
+    """The text with a question mark for each byte of a file's name that is not UTF-8.
+
+    Examples
+    --------
+    >>> printable("for\\udceat.laz")
+    'for?t.laz'
+    """
+    return text.encode(errors="replace").decode()
+
+
 def one_line(error: BaseException) -> str:
     """A library's message, short enough to quote; or the error's class, if it has no message."""
     message = " ".join(str(error).split())

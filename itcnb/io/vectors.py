@@ -12,7 +12,9 @@ import pyogrio
 
 from itcnb.core.errors import InputError
 from itcnb.io.crs import WGS_84, as_crs, first_wkt, horizontal
+from itcnb.io.gdal_names import plain_name
 from itcnb.io.paths import existing_file, one_line, signature
+from itcnb.io.staging import check_not_cut_short
 from itcnb.io.text import decode
 
 # What each kind of file starts with. GDAL goes by content, and some of its formats read other
@@ -23,6 +25,8 @@ _GEOJSON_SUFFIXES = (".geojson", ".json")
 VECTOR_SUFFIXES = (*_SIGNATURES, *_GEOJSON_SUFFIXES)
 
 _LARGEST_DEGREES = 180
+# pyogrio reads a path as a web address, in which these have a meaning.
+_AWKWARD = "!;"
 
 
 def _is_layer_file(path: Path) -> bool:
@@ -35,13 +39,14 @@ def _is_layer_file(path: Path) -> bool:
 def _read_only_layer(path: Path) -> gpd.GeoDataFrame:
     """The one layer of a Shapefile or a GeoPackage."""
     # A plain table in a GeoPackage has no type of geometry, and does not count.
-    layer_names = gpd.list_layers(path).dropna().name
-    if len(layer_names) > 1:
-        raise InputError(
-            f"{path.name} has layers {', '.join(layer_names)}; export the one you mean, or pass "
-            "geopandas.read_file(path, layer=...)."
-        )
-    return gpd.read_file(path, on_invalid="fix")
+    with plain_name(path, _AWKWARD) as name:
+        layer_names = gpd.list_layers(name).dropna().name
+        if len(layer_names) > 1:
+            raise InputError(
+                f"{path.name} has layers {', '.join(layer_names)}; export the one you mean, or "
+                "pass geopandas.read_file(path, layer=...)."
+            )
+        return gpd.read_file(name, on_invalid="fix")
 
 
 def _read_geojson(path: Path) -> gpd.GeoDataFrame:
@@ -86,12 +91,19 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
 def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
     """The columns of one of our GeoPackages by feature id, without the shapes, and its CRS."""
     try:
-        table = pyogrio.read_dataframe(existing_file(path), read_geometry=False, fid_as_index=True)
-        return table, as_crs(pyogrio.read_info(path)["crs"])
+        with plain_name(existing_file(path), _AWKWARD) as name:
+            table = pyogrio.read_dataframe(name, read_geometry=False, fid_as_index=True)
+            return table, as_crs(pyogrio.read_info(name)["crs"])
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
             f"{path.name} cannot be read ({one_line(error)}); segment again."
         ) from None
+
+
+def read_shapes(path: Path, feature_ids: np.ndarray) -> np.ndarray:
+    """Some shapes of one of our GeoPackages, in the order of their feature ids."""
+    with plain_name(path, _AWKWARD) as name:
+        return pyogrio.read_dataframe(name, columns=[], fids=feature_ids).geometry.to_numpy()
 
 
 def valid_polygons(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
@@ -117,11 +129,11 @@ def write_layer(
     if table.crs and first_wkt(table.crs) is None:
         # Polygons have no z, so they lose nothing with the CRS's third axis.
         table = table.set_crs(horizontal(table.crs), allow_override=True)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), plain_name(path, _AWKWARD, is_written=True) as name:
         # A scan without a CRS already has a note that says so.
         warnings.filterwarnings("ignore", message="'crs' was not provided")
         table.to_file(
-            path,
+            name,
             driver="GPKG",
             mode="a" if append else "w",
             index=False,
@@ -129,3 +141,4 @@ def write_layer(
             geometry_type=geometry_type,
             promote_to_multi=geometry_type == "MultiPolygon",
         )
+        check_not_cut_short(name)

@@ -13,12 +13,14 @@ from itcnb.io import manifest
 from itcnb.io.areas import as_area
 from itcnb.io.clouds import read_cloud
 from itcnb.io.geotiff import open_raster
+from itcnb.io.las_extra_bytes import extra_dimensions
 from itcnb.io.las_reading import as_las
 from itcnb.io.las_writing import LABEL_FIELD, resize_records, with_extra_dimensions
 from itcnb.io.map_scale import MapScale
-from itcnb.io.paths import existing_file
+from itcnb.io.paths import existing_file, one_line
 from itcnb.io.rasters import read_canopy
 from itcnb.io.staging import MANIFEST
+from itcnb.io.swapping import settle
 from itcnb.prepare.options import Options
 from itcnb.prepare.scene import Scene, with_options
 from itcnb.results.edits import Edit
@@ -28,6 +30,8 @@ from itcnb.results.saving import cell_field_file, map_file
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_MOST_READINGS = 5
 
 
 class _LabelledInput(NamedTuple):
@@ -45,7 +49,7 @@ def _read_band(path: Path) -> np.ndarray:
 
 def _without_last_fields(las: Any, count: int) -> Any:
     """The LAS data without the fields that saving appended to each record."""
-    own_dimensions = list(las.point_format.extra_dimensions)[:-count]
+    own_dimensions = extra_dimensions(las.header)[:-count]
     header = with_extra_dimensions(las.header, own_dimensions)
     return as_las(header, resize_records(las.points.array, header))
 
@@ -136,6 +140,49 @@ def _read_result(folder: Path, run: dict[str, Any]) -> Result:
     return result
 
 
+def _check_agreement(result: Result, run: dict[str, Any]) -> None:
+    """Refuse files of two different results, as a failed save of the first release could leave."""
+    if run["kind"] == "survey":
+        return
+    tree_ids = result.trees.tree_id.to_numpy()
+    labelled_ids = np.flatnonzero(np.bincount(result.labels)[1:]) + 1
+    if len(tree_ids) != run["trees"] or not np.array_equal(np.sort(tree_ids), labelled_ids):
+        raise ValueError(f"{len(tree_ids):,} crowns, but {len(labelled_ids):,} labelled trees")
+
+
+def _load(folder: Path) -> Result:
+    run = manifest.read_manifest(folder)
+    # The command cuts a large canopy model into tiles unasked, and its folder still opens here.
+    if run.get("kind") == "survey" and manifest.LABEL_RASTER not in run.get("files", []):
+        raise InputError(f"{folder} holds a survey; open it with itcnb.load_survey.")
+    try:
+        result = _read_result(folder, run)
+        _check_agreement(result, run)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        raise InputError(
+            f"The files in {folder} do not agree with its {MANIFEST} ({one_line(error)}); segment "
+            "again."
+        ) from None
+    return result
+
+
+def _edition(folder: Path) -> tuple[int, int, int] | None:
+    """What tells one saving of a folder from the next."""
+    try:
+        status = (folder / MANIFEST).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _is_unchanged(folder: Path, edition: tuple[int, int, int] | None) -> bool:
+    """Whether no other run has replaced the files while they were being read."""
+    settle(folder)
+    return _edition(folder) == edition
+
+
 def load(folder: str | Path) -> Result:
     """Read back a folder that `Result.save` or ``itcnb segment`` wrote.
 
@@ -167,14 +214,15 @@ def load(folder: str | Path) -> Result:
     True
     """
     folder = Path(folder).expanduser()
-    run = manifest.read_manifest(folder)
-    # The command cuts a large canopy model into tiles unasked, and its folder still opens here.
-    is_of_rasters = manifest.LABEL_RASTER in run.get("files", [])
-    if run.get("kind") == "survey" and not is_of_rasters:
-        raise InputError(f"{folder} holds a survey; open it with itcnb.load_survey.")
-    try:
-        return _read_result(folder, run)
-    except (KeyError, IndexError, TypeError) as error:
-        raise InputError(
-            f"The files in {folder} do not agree with its {MANIFEST} ({error}); segment again."
-        ) from None
+    for _ in range(_MOST_READINGS):
+        settle(folder)
+        edition = _edition(folder)
+        try:
+            result = _load(folder)
+        except InputError:
+            if _is_unchanged(folder, edition):
+                raise
+        else:
+            if _is_unchanged(folder, edition):
+                return result
+    raise InputError(f"{folder} keeps being replaced; open it when the other run is done.")

@@ -9,6 +9,7 @@ from typing import Any
 import param
 
 import itcnb
+from itcnb.core.errors import InputError
 from itcnb.core.settings import Settings
 
 
@@ -43,6 +44,8 @@ def restore_method(description: dict[str, Any]) -> Any:
     settings = description["settings"]
     kind = _built_in_class(name)
     if kind is None:
+        if not name.isidentifier():
+            raise InputError(f"{name!r} is no method's name; the result's run.json is damaged.")
         declared = {
             key: param.Parameter(value)
             for key, value in settings.items()

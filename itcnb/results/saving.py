@@ -15,7 +15,7 @@ from itcnb.io.areas import write_area
 from itcnb.io.geotiff import create_raster
 from itcnb.io.height_fields import HEIGHT_FIELD
 from itcnb.io.las_writing import LABEL_FIELD, write_cloud
-from itcnb.io.staging import MANIFEST, check_targets, staged
+from itcnb.io.staging import MANIFEST, check_targets, claimed, staged
 from itcnb.prepare.scene import Scene, has_given_heights, options_of
 from itcnb.results.edits import Edit
 from itcnb.results.provenance import describe_method
@@ -148,12 +148,10 @@ def _run_description(contents: Contents) -> dict[str, Any]:
 def write_folder(contents: Contents, folder: Path) -> None:
     """Write the files aside, then move them into the folder in place of any earlier result."""
     names = _file_names(contents)
-    earlier_names = manifest.earlier_files(folder)
-    check_targets(folder, names | earlier_names, earlier_names, contents.scene.input_paths)
-    announce(f"Writing to {folder}")
-    with staged(folder) as staging:
-        _write_files(contents, staging)
-        manifest.write_manifest(staging, _run_description(contents))
-    # A map left from the earlier result would pass for a part of this one.
-    for name in earlier_names - names:
-        (folder / name).unlink(missing_ok=True)
+    with claimed(folder):
+        earlier_names = manifest.earlier_files(folder)
+        check_targets(folder, names | earlier_names, earlier_names, contents.scene.input_paths)
+        announce(f"Writing to {folder}")
+        with staged(folder, earlier_names) as staging:
+            _write_files(contents, staging)
+            manifest.write_manifest(staging, _run_description(contents))

@@ -16,10 +16,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from itcnb.core.errors import InputError
 from itcnb.core.grid import Frame, Grid
 from itcnb.io import manifest
 from itcnb.io.crs import as_crs
 from itcnb.io.geotiff import create_raster
+from itcnb.io.las_crs_writing import Placement
 from itcnb.io.las_reading import open_las
 from itcnb.io.las_writing import LABEL_FIELD, labelled_header, write_laz
 from itcnb.io.staging import replacing
@@ -59,12 +61,21 @@ class LabelledFile:
     def key(self) -> str:
         """Changes with the file's tiles, and also when a change elsewhere shifts their ids."""
         numbered_tiles = [(tile.key, tile.offset) for tile in self.tiles]
-        return key_of("output", self.source.key, numbered_tiles)
+        return key_of("labelled output", self.source.key, numbered_tiles)
+
+    def is_written_at(self, path: Path) -> bool:
+        """Whether a killed run left this file, and left it whole."""
+        try:
+            with open_las(path) as reader:
+                return reader.header.point_count == sum(self.source.summary().chunks)
+        except InputError:
+            return False
 
     def write(self, path: Path) -> None:
-        crs = as_crs(self.source.summary().crs)
+        summary = self.source.summary()
+        placement = Placement(as_crs(summary.crs), summary.xy_unit, summary.z_unit)
         with open_las(self.source.path) as reader:
-            header = labelled_header(reader.header, {LABEL_FIELD: np.dtype(np.int32)}, crs)
+            header = labelled_header(reader.header, {LABEL_FIELD: np.dtype(np.int32)}, placement)
         with replacing(path) as scratch:
             write_laz(scratch, header, self._chunks())
 

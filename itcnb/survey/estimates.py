@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itcnb.core.cloud import Cloud
+from itcnb.core.errors import InputError, LimitError
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene
 from itcnb.survey.execution import Client
@@ -69,7 +70,7 @@ def _estimate(method: Method, names: list[str], sample: Job, client: Client) -> 
     """Resolve some settings on one tile, or take them from an earlier run that did."""
     key = sample.key("estimates", method_identity(method), sample.inputs.identity)
     estimates = sample.workspace.read_json(key)
-    if estimates is None:
+    if not (isinstance(estimates, dict) and set(estimates) == set(names)):
         ensure_unpacked(sample.sources, client)
         # All other tiles wait for this, so our own methods make do with a part of the tile.
         scene = sample.scene() if _has_own_resolve(method) else sample.sample()
@@ -78,6 +79,19 @@ def _estimate(method: Method, names: list[str], sample: Job, client: Client) -> 
         if _survives_json(estimates):
             sample.workspace.write_json(key, estimates)
     return Settled(method.replace(**estimates), keys=[key])
+
+
+def _estimate_somewhere(
+    method: Method, names: list[str], jobs: Sequence[Job], client: Client
+) -> Settled:
+    """Estimate on the fullest tile that allows it. One that does not is named later."""
+    reasons = []
+    for job in sorted(jobs, key=lambda job: -job.fullness):
+        try:
+            return _estimate(method, names, job, client)
+        except (InputError, LimitError) as error:
+            reasons.append(f"In {job.name}: {error}")
+    raise InputError(f"No tile could be segmented. {reasons[0]}")
 
 
 def settle_method(method: Method, jobs: Sequence[Job], client: Client) -> Settled:
@@ -93,6 +107,6 @@ def settle_method(method: Method, jobs: Sequence[Job], client: Client) -> Settle
             method = _resolve_without_points(method, fullest)
         return Settled(method, keys=[])
 
-    method, keys = _estimate(method, names, fullest, client)
+    method, keys = _estimate_somewhere(method, names, jobs, client)
     # A user's own resolve has had the first say on the cell size, and may have left it open.
     return Settled(_with_resolution(method, fullest.resolution), keys)

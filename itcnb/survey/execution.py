@@ -4,12 +4,15 @@ Dask is imported inside the functions, because its cluster half takes long to lo
 surveys never need it.
 """
 
+import asyncio
+import logging
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
-from itcnb.core.errors import InputError, LimitError, ParameterError
+from itcnb.core.errors import InputError, ItcnbError, LimitError, ParameterError
 from itcnb.core.progress import counter, listening
 from itcnb.core.threads import thread_count
 from itcnb.io.paths import one_line
@@ -22,6 +25,8 @@ Failures = dict[str, str]
 Client: TypeAlias = Any
 
 _SECONDS_TO_CONNECT = 10
+
+_log = logging.getLogger("itcnb")
 
 
 def first_reason(failures: Failures) -> str:
@@ -57,9 +62,29 @@ def _attempt(step: Step) -> str | None:
     return None
 
 
+@contextmanager
+def _while_connected(client: Client) -> Iterator[None]:
+    """Turn the many errors of a lost scheduler into one."""
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except (Exception, asyncio.CancelledError) as error:
+        is_cut_off = isinstance(error, CommClosedError | CancelledError | asyncio.CancelledError)
+        if isinstance(error, ItcnbError) or (client.status == "running" and not is_cut_off):
+            raise
+        raise ItcnbError(
+            "The connection to the Dask scheduler was lost; start it again and repeat the run, "
+            "which keeps the finished tiles."
+        ) from None
+
+
 def _on_cluster(steps: list[Step], client: Client, advance: Callable[[], Any]) -> list[str | None]:
     from distributed import KilledWorker, as_completed
 
+    # It is no error, since some clusters start their workers only when there is work.
+    if not client.nthreads():
+        _log.warning("The Dask scheduler has no workers; waiting for one (start it: dask worker).")
     # A step writes files, so Dask must not answer it from memory as it would a "pure" function.
     futures = [client.submit(_attempt, step, pure=False) for step in steps]
     reasons = {}
@@ -73,7 +98,8 @@ def _on_cluster(steps: list[Step], client: Client, advance: Callable[[], Any]) -
             advance()
     finally:
         # After an error or Ctrl-C, the cluster would otherwise work on.
-        client.cancel(futures)
+        if client.status == "running":
+            client.cancel(futures)
     return [reasons[future.key] for future in futures]
 
 
@@ -101,5 +127,9 @@ def run_steps(steps: Mapping[str, Step], label: str, unit: str, client: Client) 
         return {}
     work = list(steps.values())
     with counter(label, len(work), unit) as advance:
-        reasons = _on_cluster(work, client, advance) if client else _in_threads(work, advance)
+        if client is None:
+            reasons = _in_threads(work, advance)
+        else:
+            with _while_connected(client):
+                reasons = _on_cluster(work, client, advance)
     return {name: reason for name, reason in zip(steps, reasons, strict=True) if reason}

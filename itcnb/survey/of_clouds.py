@@ -16,7 +16,7 @@ from itcnb.survey.assembly import LabelledFile
 from itcnb.survey.blocks import block_numbers, blocks_of
 from itcnb.survey.description import describe_clouds, describe_survey, notes_on_survey_area
 from itcnb.survey.estimates import settle_method
-from itcnb.survey.execution import Step
+from itcnb.survey.execution import Failures, Step
 from itcnb.survey.headers import common_scale, files_near
 from itcnb.survey.job import Job
 from itcnb.survey.plan import Plan, make_plan
@@ -97,10 +97,23 @@ def _labelled_files(sources: list[Source], segmented: Segmented) -> list[Labelle
     return list(files.values())
 
 
+def _in_failed_tiles_alone(plan: Plan, segmented: Segmented) -> Failures:
+    """The files of which no part could be segmented, each with the reason."""
+    reasons = {}
+    has_good_tile = set()
+    for tile in plan.tiles:
+        for name in tile.core_files:
+            if tile.name in segmented.failures:
+                reasons[name] = f"No part of {name} could be used. {segmented.failures[tile.name]}"
+            else:
+                has_good_tile.add(name)
+    return {name: reason for name, reason in reasons.items() if name not in has_good_tile}
+
+
 def _writing_steps(request: Request, files: list[LabelledFile]) -> dict[str, Step]:
     """Compressing is slow, so each file first goes to the workspace, to outlive a killed run."""
     workspace = request.out.workspace
-    unwritten = [file for file in files if not workspace.has(file.key, "laz")]
+    unwritten = [file for file in files if not file.is_written_at(workspace.path(file.key, "laz"))]
     ensure_unpacked([file.source for file in unwritten], request.client)
     return {file.name: partial(file.write, workspace.path(file.key, "laz")) for file in unwritten}
 
@@ -112,6 +125,7 @@ def run_clouds(request: Request) -> None:
     sources, notes = _needed_sources(request)
     inputs = [*request.scans.files.values(), *request.shared.files]
     out.prepare(output_names([source.output_name for source in sources], options), inputs)
+    all_sources = sources
     sources, failed_files = read_sources(sources, out.path, request.client)
 
     plan = make_plan(
@@ -122,9 +136,20 @@ def run_clouds(request: Request) -> None:
     work = _settled_work(request, plan)
     segmented = segment_tiles(work.pairs, request.client)
 
-    files = _labelled_files(sources, segmented)
+    treeless = _in_failed_tiles_alone(plan, segmented)
+    failed_files |= treeless
+    files = [
+        file for file in _labelled_files(sources, segmented) if file.source.name not in treeless
+    ]
+    sources = [file.source for file in files]
+    # What an earlier run made of a file that now fails may be the only good copy that is left.
+    kept = out.earlier_among([one.output_name for one in all_sources if one.name in failed_files])
+    if kept:
+        notes += (
+            f"Warning: {', '.join(kept)}: kept from an earlier run, with that run's tree ids.",
+        )
     stale_files = [file for file in files if not out.holds(file)]
-    names = output_names([file.name for file in files], options)
+    names = output_names([*(file.name for file in files), *kept], options)
     notes += notes_on_survey_area(options.area, frame, partial(_is_scanned, sources, frame))
     own_part = describe_clouds(sources, plan, work.method_of_zone, notes)
     description = describe_survey(request, own_part, segmented, failed_files, names)

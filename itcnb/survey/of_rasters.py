@@ -1,12 +1,15 @@
 """Take a survey of canopy models, or of surface models with their terrain, through its stages."""
 
+import math
 from functools import partial
+
+import numpy as np
 
 from itcnb.core.errors import InputError
 from itcnb.io import manifest
 from itcnb.io.bands import open_band
 from itcnb.io.crs import SettledUnits
-from itcnb.io.mosaics import Mosaic, Window, make_mosaic, settle_band
+from itcnb.io.mosaics import Mosaic, Window, make_mosaic, map_bounds, settle_band
 from itcnb.survey.description import describe_rasters, describe_survey, notes_on_survey_area
 from itcnb.survey.estimates import settle_method
 from itcnb.survey.execution import Failures, first_reason, run_steps
@@ -14,7 +17,7 @@ from itcnb.survey.label_mosaic import write_label_mosaic
 from itcnb.survey.plan import check_span
 from itcnb.survey.publishing import output_names
 from itcnb.survey.raster_tiles import RasterJob, lay_tiles, tile_side
-from itcnb.survey.reading import System, misfits
+from itcnb.survey.reading import System, far_away, misfits
 from itcnb.survey.request import Request
 from itcnb.survey.segmenting import segment_tiles
 from itcnb.survey.writing import write_outputs
@@ -59,6 +62,14 @@ def _open_mosaic(request: Request) -> tuple[Mosaic, Failures]:
         raise InputError(f"No file could be read. {first_reason(failures)}")
 
     failures |= misfits({name: _system_of(units) for name, units in settled.items()})
+    alike = {name: band for name, band in bands.items() if name not in failures}
+    corners = {
+        name: np.reshape(map_bounds(band), (2, 2)) * settled[name].xy_unit
+        for name, band in alike.items()
+        # Each raster on a stretched map has a scale of its own, so their corners do not compare.
+        if settled[name].aspect == 1
+    }
+    failures |= far_away(corners, {name: math.prod(band.shape) for name, band in alike.items()})
     usable = [name for name in bands if name not in failures]
     # On a stretched map each raster has found the scale at its own place. The middle one's is used.
     with_crs = [settled[name] for name in usable if settled[name].crs] or [settled[usable[0]]]

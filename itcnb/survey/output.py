@@ -80,10 +80,9 @@ class Survey:
     @property
     def chm(self) -> xr.DataArray:
         """The canopy height model of the whole survey, in metres. Cells are read when used."""
-        import rioxarray
+        from itcnb.io.lazy_rasters import open_lazily
 
-        bands: Any = rioxarray.open_rasterio(self.folder / manifest.CHM, masked=True, cache=False)
-        heights = bands.squeeze("band", drop=True).rename("height")
+        heights = open_lazily(self.folder / manifest.CHM).rename("height")
         return heights.assign_attrs(xy_unit=self.run["input"]["xy_unit"])
 
     def __repr__(self) -> str:

@@ -22,7 +22,6 @@ from itcnb.survey.zones import Zone, find_zones
 # Metres. A smaller default tile would be mostly buffer, and a larger one has too large a raster.
 _SMALLEST_DEFAULT_TILE = 50
 _LARGEST_DEFAULT_TILE = 1000
-_FILES_IN_TILE_NAME = 3
 # Like the points' own coordinates, the extent is kept to a tenth of a millimetre.
 _EXTENT_DECIMALS = 4
 
@@ -41,11 +40,13 @@ class Tile:
     zone: Zone
     #: Of the tiles of one square, only one gives the canopy model.
     gives_canopy: bool = True
+    #: The names of the files that have points in the core, that with the most first.
+    core_files: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
         """Words by which a user can find the tile, if it fails."""
-        files = ", ".join(source.name for source in self.sources[:_FILES_IN_TILE_NAME])
+        files = ", ".join(self.core_files)
         west = self.core.west * BLOCK
         south = self.core.south * BLOCK
         which = "" if self.gives_canopy else f" at {self.zone.density:g} points/m²"
@@ -161,11 +162,13 @@ def _tiles(
     """The tiles that hold points, from south to north and each row from west to east."""
     zone_of_file = {key: zone for zone in zones for key in zone.source_keys}
     points_in: defaultdict[_Place, Counter[Zone]] = defaultdict(Counter)
+    files_in: defaultdict[_Place, Counter[str]] = defaultdict(Counter)
     sources_of = defaultdict(list)
     for source in sources:
         usable = source.usable_blocks()
         for place, blocks in layout.split(_in_area(usable, area)):
             points_in[place][zone_of_file[source.key]] += int(blocks.usable_points.sum())
+            files_in[place][source.name] += int(blocks.usable_points.sum())
         reading_places = set()
         for _, blocks in layout.split(usable):
             reading_places |= layout.places_near(blocks)
@@ -182,10 +185,12 @@ def _tiles(
         buffered = core.widened(layout.margin)
         # The sparsest zone fills the widest holes, so its canopy model serves the whole square.
         sparsest_first = sorted(points_of_zone, key=lambda zone: zone.density)
+        names = tuple(name for name, _ in files_in[place].most_common())
         for zone in sparsest_first:
             files = tuple(sources_of[place])
             gives_canopy = zone == sparsest_first[0]
-            tiles.append(Tile(core, buffered, files, points_of_zone[zone], zone, gives_canopy))
+            points = points_of_zone[zone]
+            tiles.append(Tile(core, buffered, files, points, zone, gives_canopy, names))
     return tiles
 
 

@@ -1,16 +1,17 @@
 """Move a survey's finished files into the output folder, and harm nothing else that is there."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from itcnb.io import manifest
-from itcnb.io.staging import MANIFEST, check_targets, publish
+from itcnb.io.staging import MANIFEST, check_targets
+from itcnb.io.swapping import swap
 from itcnb.prepare.options import Options
 from itcnb.survey.assembly import LabelledFile
 from itcnb.survey.workspace import Workspace, stamp
 
-# The key of the list of names that are on their way into the folder. run.json lists our files
-# too, but it arrives last. After a run that was killed halfway through the move, only this list
-# shows that the files which did arrive are ours to replace.
+# The first release noted under this key which files it was moving into the folder. After a run of
+# it that was killed, only that list shows that those which arrived are ours to replace.
 _MOVING = "published"
 
 
@@ -29,7 +30,7 @@ class OutputFolder:
         #: Where the outputs are written before they are moved in.
         self.staging = workspace.folder / "staging"
         half_moved = workspace.read_json(_MOVING, default=[])
-        self.earlier_names = manifest.earlier_files(path) | set(half_moved)
+        self.earlier_names = manifest.earlier_files(path) | {Path(name).name for name in half_moved}
 
     def prepare(self, names: set[str], inputs: list[Path]) -> None:
         """Make the workspace; but refuse if an input or someone else's file would be lost."""
@@ -43,15 +44,17 @@ class OutputFolder:
             return False
         return self.workspace.read_json(file.key) == list(present_stamp)
 
+    def earlier_among(self, names: list[str]) -> list[str]:
+        """Those of some outputs that an earlier run left in the folder."""
+        return [name for name in names if name in self.earlier_names and stamp(self.path / name)]
+
     def publish(self, names: set[str], labelled_files: list[LabelledFile]) -> None:
         """Move the staged files in, and remove what an earlier run left that is no longer true.
 
         `names` and `labelled_files` are all the survey's, whether staged or already in the folder.
         """
-        self.workspace.write_json(_MOVING, sorted(names | self.earlier_names))
-        publish(self.staging, self.path)
-        for name in self.earlier_names - names:
-            (self.path / name).unlink(missing_ok=True)
-        for file in labelled_files:
-            self.workspace.write_json(file.key, stamp(self.path / file.name))
-        self.workspace.path(_MOVING, "json").unlink(missing_ok=True)
+        swap(self.staging, self.path, outdated=self.earlier_names - names)
+        # Without these stamps a later run only writes the files again, and this one is complete.
+        with suppress(OSError):
+            for file in labelled_files:
+                self.workspace.write_json(file.key, stamp(self.path / file.name))

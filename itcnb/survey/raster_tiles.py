@@ -58,12 +58,12 @@ class RasterJob:
 
     @property
     def is_counted(self) -> bool:
-        return self.workspace.read_json(self.key("count")) is not None
+        return isinstance(self.workspace.read_json(self.key("count")), int)
 
     @property
     def fullness(self) -> int:
         """The number of the core's cells that have data, as `count_cells` found it."""
-        return self.workspace.read_json(self.key("count"), default=0)
+        return self.workspace.read_json(self.key("count")) if self.is_counted else 0
 
     def key(self, *identities: Any) -> str:
         """A key for work on this tile, which also changes with any of the `identities`."""

@@ -4,9 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from itcnb.core.errors import InputError, OutputError
+from itcnb.core.limits import MAX_EXTENT
 from itcnb.io.crs import as_crs, horizontal
 from itcnb.survey.execution import Client, Failures, first_reason, run_steps
 from itcnb.survey.sources import Source
@@ -62,6 +65,43 @@ def misfits(systems: dict[str, System]) -> Failures:
     return failures
 
 
+def far_away(corners: dict[str, Any], weights: dict[str, int]) -> Failures:
+    """The files that lie too far from the rest to be one survey with them.
+
+    Each file has its corners in metres, and its number of points or cells.
+
+    Examples
+    --------
+    >>> corners = {"a": [(0, 0), (50, 50)], "b": [(9e6, 0)], "c": [(50, 0), (99, 50)]}
+    >>> list(far_away(corners, weights={"a": 10, "b": 1000, "c": 10}))
+    ['b']
+    """
+    # The heaviest come first, so that they win a tie.
+    names = sorted((name for name in corners if len(corners[name])), key=lambda n: -weights[n])
+    if not names:
+        return {}
+    lows = np.array([np.min(corners[name], axis=0) for name in names])
+    highs = np.array([np.max(corners[name], axis=0) for name in names])
+    centres = (lows + highs) / 2
+    # The survey grows outwards from the file that is nearest to the middle of them all.
+    from_middle = np.abs(centres - np.median(centres, axis=0)).max(axis=1).round()
+    distances = np.abs(centres - centres[from_middle.argmin()]).max(axis=1)
+    nearest_first = np.argsort(distances, kind="stable")
+    low, high = lows[nearest_first[0]], highs[nearest_first[0]]
+    failures = {}
+    for file in nearest_first[1:]:
+        wider_low, wider_high = np.minimum(low, lows[file]), np.maximum(high, highs[file])
+        if (wider_high - wider_low).max() <= MAX_EXTENT:
+            low, high = wider_low, wider_high
+        else:
+            failures[names[file]] = (
+                f"{names[file]} lies {distances[file] / 1000:,.0f} km from the other files, and a "
+                f"survey spans {MAX_EXTENT / 1000:.0f} km at most; check its coordinates, or run "
+                "it on its own."
+            )
+    return failures
+
+
 def _normalized_among_raw(sources: list[Source]) -> Failures:
     """The files whose z is height, if the others have elevations that could not join up with it."""
     reading = sources[0].reading
@@ -95,6 +135,9 @@ def read_sources(sources: list[Source], out: Path, client: Client) -> tuple[list
             )
     summaries = {source.name: source.summary() for source in readable}
     others = misfits({name: System(one.crs, one.xy_unit) for name, one in summaries.items()})
-    others |= _normalized_among_raw(readable)
+    alike = {name: one for name, one in summaries.items() if name not in others}
+    corners = {name: one.corners for name, one in alike.items()}
+    others |= far_away(corners, {name: sum(one.chunks) for name, one in alike.items()})
+    others |= _normalized_among_raw([source for source in readable if source.name not in others])
     usable = [source for source in readable if source.name not in others]
     return usable, unreadable | others

@@ -11,7 +11,7 @@ from itcnb.core.errors import ParameterError
 from itcnb.io.areas import AREA_MARGIN
 from itcnb.io.crs import Georeference, settle_units
 from itcnb.io.images import Image, as_image
-from itcnb.io.staging import writing_to
+from itcnb.io.staging import claimed
 from itcnb.methods.base import Method
 from itcnb.methods.registry import DEFAULT_METHOD
 from itcnb.methods.run import check_takes_tops, method_and_options
@@ -134,9 +134,10 @@ def segment_survey(
     InputError
         If no file can be read, no tile can be segmented, or the image misses the whole survey.
     LimitError
-        If the files lie too far apart, or a tile would hold too many points.
+        If a tile would hold too many points.
     OutputError
-        If `out` cannot be written, or an input or a file that itcnb did not write would be lost.
+        If `out` cannot be written or another run is writing to it, or if an input or a file that
+        itcnb did not write would be lost. An earlier survey in it then stays as it was.
 
     Examples
     --------
@@ -178,7 +179,7 @@ def segment_survey(
 
     folder = Path(out).expanduser().absolute()
     scans = find_inputs(inputs, folder, not_scans=shared.files)
-    with connected(client) as cluster, writing_to(folder):
+    with connected(client) as cluster, claimed(folder):
         output = OutputFolder(folder, Workspace(folder / FOLDER))
         request = Request(scans, reading, shared, chosen_method, tile_size, buffer, output, cluster)
         if scans.are_rasters:

@@ -15,6 +15,7 @@ import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError
+from itcnb.core.limits import MAX_EXTENT
 from itcnb.io.clouds import read_cloud
 from itcnb.io.height_fields import heights_in, usual_height_field
 from itcnb.io.las_reading import LAS_SIGNATURE, as_las, open_las, read_chunks
@@ -100,12 +101,21 @@ class Source:
     @property
     def has_summary(self) -> bool:
         """Whether the file was ever unpacked, by this run or an earlier one."""
-        return self.workspace.read_json(self.key) is not None
+        return self.workspace.holds(self.key, Summary)
 
     @property
     def is_unpacked(self) -> bool:
         """Whether the points are in the workspace too. A finished run deletes them."""
-        return self.workspace.has(self.key, "unpacked") and self.has_summary
+        if not (self.workspace.has(self.key, "unpacked") and self.has_summary):
+            return False
+        try:
+            return all(
+                len(self._open_part(chunk, part)) == size
+                for chunk, size in enumerate(self.summary().chunks)
+                for part in ("records", "order")
+            )
+        except (OSError, ValueError, EOFError):
+            return False
 
     def summary(self) -> Summary:
         return Summary(**self.workspace.read_json(self.key))
@@ -142,6 +152,7 @@ class Source:
                 # fiftieth of a survey's work, and sharing answers would save less than half of one.
                 is_usable = ~find_noise(cloud)
                 corners += _corners(cloud.x[is_usable], cloud.y[is_usable])
+                self._check_span(corners)
                 order, table = sort_into_blocks(cloud.x, cloud.y, is_usable)
                 lowest_z.append(np.minimum.reduceat(cloud.z[order], table.start))
                 self._store_chunk(chunk, records, order)
@@ -164,6 +175,14 @@ class Source:
         self.workspace.write_arrays(self.key, tables)
         self.workspace.write_json(self.key, summary._asdict())
         self.workspace.path(self.key, "unpacked").touch()
+
+    def _check_span(self, corners: list[Corner]) -> None:
+        span = np.ptp(corners, axis=0).max() if corners else 0
+        if span > MAX_EXTENT:
+            raise InputError(
+                f"{self.name} spans {span / 1000:,.0f} km, so its coordinates are damaged or in "
+                "another unit; export it again."
+            )
 
     def pieces(self, box: Box) -> Iterator[Piece]:
         """The points in a box, a chunk at a time."""

@@ -75,8 +75,8 @@ def owned_labels(labels: np.ndarray, is_owned: np.ndarray, is_in_core: np.ndarra
 
 
 def is_stored(workspace: Workspace, key: str) -> bool:
-    """Whether a tile is finished. Its report is written last, so that tells."""
-    return workspace.has(key, "json")
+    """Whether a tile is finished, and its files are unharmed."""
+    return workspace.holds(key, Report)
 
 
 def store_tile(

@@ -1,16 +1,18 @@
 """The hidden folder in which a survey keeps finished steps, so that a killed run can resume.
 
 Each step's file is named by a key, which is a hash of everything that went into the step, and it
-appears only when it is complete. A step is therefore done if its file exists, and safe to run
-twice. Whoever changes what a step stores must change its key too, or an old file is misread.
+appears only when it is complete. A step is therefore done if its file exists and is unharmed, and
+safe to run twice. Whoever changes what a step stores must change its key too, or an old file is
+misread.
 """
 
 import hashlib
 import json
 import shutil
 import threading
+import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -84,6 +86,17 @@ class Workspace:
         except (OSError, ValueError):
             return default
 
+    def holds(self, key: str, record: Any) -> bool:
+        """Whether a step's arrays are unharmed, and its JSON has the fields of a `record`."""
+        content = self.read_json(key)
+        if not (isinstance(content, dict) and set(content) == set(record._fields)):
+            return False
+        try:
+            with zipfile.ZipFile(self.path(key, "npz")) as arrays:
+                return arrays.testzip() is None
+        except (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile):
+            return False
+
     def write_arrays(self, key: str, arrays: dict[str, Any]) -> None:
         with replacing(self.path(key, "npz")) as scratch, scratch.open("wb") as file:
             np.savez(file, **arrays)
@@ -101,4 +114,6 @@ class Workspace:
             if path.is_dir():
                 shutil.rmtree(path, ignore_errors=True)
             elif path.stem not in wanted or path.suffix not in _LASTING_SUFFIXES:
-                path.unlink(missing_ok=True)
+                # The survey is complete, and a file that will not go is no reason to say otherwise.
+                with suppress(OSError):
+                    path.unlink()

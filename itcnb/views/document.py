@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from itcnb.core.errors import OutputError
+from itcnb.io.paths import printable
 
 _PICTURE_DPI = 130
 # A clause of a note that names an option is advice for the analyst, and means nothing to a client.
@@ -83,9 +84,10 @@ def page_path(path: str | Path) -> Path:
 def page(title: str, subtitle: str, parts: Iterable[str], scripts: str = "") -> str:
     """A whole page, of parts that the other functions here have made, and any `scripts`."""
     body = "\n".join(parts)
-    return _PAGE.format(
+    html = _PAGE.format(
         title=escape(title), subtitle=escape(subtitle), style=_STYLE, scripts=scripts, body=body
     )
+    return printable(html)
 
 
 def _without_advice(note: str) -> str:

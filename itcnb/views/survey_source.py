@@ -11,7 +11,6 @@ import threading
 from pathlib import Path
 
 import numpy as np
-import pyogrio
 import shapely
 from rasterio import features, transform, windows
 
@@ -21,7 +20,7 @@ from itcnb.evaluation.target import frame_of_survey
 from itcnb.forestry.canopy import LOWEST_CANOPY
 from itcnb.io import manifest
 from itcnb.io.geotiff import open_raster
-from itcnb.io.vectors import read_measures
+from itcnb.io.vectors import read_measures, read_shapes
 from itcnb.views.axes import Extent
 from itcnb.views.colours import ColourMemory
 from itcnb.views.relief import Raster, blended, hill_shade
@@ -115,8 +114,7 @@ class SurveySource(Source):
         if not len(tree_ids):
             return np.zeros(0, object)
         feature_ids = self._feature_ids[self.table.index.get_indexer(tree_ids)]
-        layer = pyogrio.read_dataframe(self.folder / manifest.CROWNS, columns=[], fids=feature_ids)
-        return layer.geometry.to_numpy()
+        return read_shapes(self.folder / manifest.CROWNS, feature_ids)
 
     def dots(self, extent: Extent) -> Dots:
         finest = Window(extent, columns=math.ceil(extent.width / self.spacing), rows=1)

@@ -67,7 +67,7 @@ def test_a_download_can_be_dropped_back_in_with_its_edits(cone_result, stand, tm
     [
         lambda run: run["extras"].update(rasters=["../outside"]),
         lambda run: run["input"].update(crs="+init=own:1"),
-        lambda run: run.pop("input"),
+        lambda run: run.pop("extras"),
     ],
 )
 def test_a_zip_whose_record_leads_out_of_it_is_refused(cone_result, stand, tmp_path, change):

@@ -20,7 +20,7 @@ from itcnb.apps.page.map_figure import (
 )
 from itcnb.apps.page.theme import SHRINKING, dressed, line, text
 from itcnb.apps.session import Session
-from itcnb.apps.tasks import changing
+from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.workbench.runs import Run
 from itcnb.views import pictures
 from itcnb.views.axes import Extent
@@ -116,8 +116,6 @@ def _paint(run: Run, window: Window, background: str, overlays: list[str]) -> _P
     if is_crowded:
         drawn = drawn[:0]
         hint = "Zoom in to see single trees."
-    elif "matches" in overlays and run.opened.reference is None:
-        hint = "This scan has no reference trees."
     layers = {
         "crowns": outlines(
             source.polygons(drawn if "crowns" in overlays else drawn[:0]), source.frame
@@ -163,9 +161,9 @@ class Maps:
         self._sides = []
         for name, figure in zip("ab", self._figures, strict=True):
             figure.add_scale_bar()
-            figure.plot.on_event(Tap, self._tapped)
-            figure.plot.on_event(DoubleTap, self._tapped)
-            figure.plot.on_event(SelectionGeometry, self._boxed)
+            on_mouse(figure.plot, Tap, self._tapped)
+            on_mouse(figure.plot, DoubleTap, self._tapped)
+            on_mouse(figure.plot, SelectionGeometry, self._boxed)
             caption = text(name=f"headline-{name}", css=_CAPTION_STYLE, sizing_mode=None)
             self._captions.append(caption)
             self._sides.append(

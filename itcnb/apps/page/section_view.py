@@ -10,7 +10,7 @@ from bokeh.models import ColumnDataSource, WheelZoomTool
 from itcnb.apps.page.map_figure import bare_figure
 from itcnb.apps.page.theme import SHRINKING, dressed, line, stack
 from itcnb.apps.session import Session
-from itcnb.apps.tasks import changing
+from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.widgets import on_release
 from itcnb.views.axes import Extent
 from itcnb.views.pictures import NO_PICTURE, Picture, points_from_the_side
@@ -41,7 +41,7 @@ class SectionView:
         self._plot.axis.minor_tick_line_color = None
         self._table = ColumnDataSource(dict(NO_PICTURE))
         self._plot.image_rgba("image", "x", "y", "dw", "dh", source=self._table)
-        self._plot.on_event(Tap, self._tapped)
+        on_mouse(self._plot, Tap, self._tapped)
         self._viewport = Viewport(self._plot, moved=self._repaint)
 
         self.direction = dressed(pn.widgets.Select(options=_DIRECTIONS, width=122, align="end"))

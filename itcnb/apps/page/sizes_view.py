@@ -14,7 +14,7 @@ from itcnb.apps.page.summaries import MEASURES
 from itcnb.apps.page.table_view import listed_trees
 from itcnb.apps.page.theme import ACCENT, HIGHLIGHT, INK, SHRINKING, stack, text
 from itcnb.apps.session import Session
-from itcnb.apps.tasks import changing
+from itcnb.apps.tasks import changing, on_mouse
 
 _SHOWN = ("height", "crown_area")
 _MOST_BARS = 24
@@ -78,8 +78,8 @@ class SizesView:
         plot.quad(top="band", bottom=0, source=bars, color=HIGHLIGHT, alpha=0.3, line_color=None)
         plot.quad(top="all", bottom=0, source=bars, color=ACCENT, line_color="white")
         plot.quad(top="selected", bottom=0, source=bars, color=HIGHLIGHT, line_color=INK)
-        plot.on_event(Tap, partial(self._tapped, name))
-        plot.on_event(SelectionGeometry, partial(self._dragged, name))
+        on_mouse(plot, Tap, partial(self._tapped, name))
+        on_mouse(plot, SelectionGeometry, partial(self._dragged, name))
         self._bars[name] = bars
         return plot
 

@@ -37,7 +37,7 @@ def write_download(
         announce("Writing the report")
         (folder / _REPORT).write_text(result_page(result, evaluation), encoding="utf-8")
         adopt_file(folder, _REPORT)
-    (folder / _SCRIPT).write_text(code + "\n", encoding="utf-8")
+    (folder / _SCRIPT).write_text(code + "\n", encoding="utf-8", errors="replace")
     try:
         save_with_report(take_stock(), folder / _INVENTORY)
     except ItcnbError as error:

@@ -28,7 +28,8 @@ def _crs(text: str) -> str:
 
 
 def _columns(text: str) -> dict[str, str]:
-    """
+    """The columns that were typed as pairs of a key and a name.
+
     Examples
     --------
     >>> _columns("x=East, y = North (m, UTM)")

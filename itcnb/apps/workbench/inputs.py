@@ -15,6 +15,7 @@ from itcnb.datasets.loading import load
 from itcnb.datasets.plot import Plot
 from itcnb.evaluation.target import survey_or_result
 from itcnb.io import manifest
+from itcnb.io.paths import printable
 from itcnb.io.references import Reference, read_reference
 from itcnb.methods.base import Method
 from itcnb.results import loading
@@ -73,7 +74,7 @@ class Inputs:
     @property
     def name(self) -> str:
         """What the scan is called. An upload's folder is the server's, and is left out."""
-        return getattr(self.scan, "name", str(self.scan))
+        return printable(getattr(self.scan, "name", str(self.scan)))
 
     @property
     def is_archive(self) -> bool:
