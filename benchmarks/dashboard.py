@@ -157,7 +157,7 @@ def time_zoom(browser: Browser, folder: Path) -> None:
 
 
 def take_screenshot(browser: Browser, folder: Path, path: str) -> None:
-    """The README's picture: the built-in stand, while a crown is being corrected."""
+    """The README's picture: the built-in stand, at the step that corrects crowns."""
     with open_dashboard(browser, folder) as page:
         page.set_viewport_size({"width": 1440, "height": 810})
         browsing.press(page, "3 Correct")

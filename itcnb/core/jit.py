@@ -55,7 +55,9 @@ def _use_our_store(kernel: Any) -> None:
 
 def store_folder() -> Path | None:
     """Where this folder's machine code is kept; None if there is no place to write it."""
-    folder = compiled()(store_folder).stats.cache_path
+    # numba chooses the place for each kernel, so we ask for one that is never called.
+    kernel: Any = compiled()(store_folder)
+    folder = kernel.stats.cache_path
     return Path(folder) if folder else None
 
 

@@ -121,4 +121,6 @@ def state_placement(header: laspy.LasHeader, placement: Placement) -> None:
     is_new_version = header.version.minor >= 4
     keys = None if is_new_version else _as_keys(placement)
     header.vlrs.append(_key_record(keys) if keys else WktCoordinateSystemVlr(_as_wkt(placement)))
-    header.global_encoding.wkt = is_new_version
+    # Some versions of laspy set the bit if they are asked to clear it while it is clear.
+    if header.global_encoding.wkt != is_new_version:
+        header.global_encoding.wkt = is_new_version

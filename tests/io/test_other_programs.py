@@ -135,7 +135,7 @@ def test_z_in_feet_is_a_key_in_old_files_and_wkt_in_new(segmented, tmp_path, con
 def test_the_wkt_bit_decides_between_wkt_and_keys(cones, has_bit, epsg):
     las = scans.as_las(cones[:50], "1.4", 1, crs=None, keys={1024: 1, 3072: 32632})
     las.header.vlrs.append(WktCoordinateSystemVlr(pyproj.CRS(2154).to_wkt()))
-    las.header.global_encoding.wkt = has_bit
+    las.header.global_encoding.value = 16 * has_bit
     assert itcnb.read_cloud(las).crs.to_epsg() == epsg
 
 

@@ -1,7 +1,5 @@
 """Outputs appear together, and replace nothing but earlier outputs."""
 
-from pathlib import Path
-
 import pytest
 
 import itcnb
@@ -32,16 +30,10 @@ def test_a_failure_in_writing_leaves_the_earlier_survey_whole(cone_file, out, mo
     assert visible_files(out) == before
 
 
-def test_a_run_stopped_halfway_through_publishing_resumes(tmp_path, cone_file, out, monkeypatch):
-    def move_one_file(staging: Path, folder: Path):
-        (staging / "trees.csv").replace(folder / "trees.csv")
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr("itcnb.survey.publishing.publish", move_one_file)
-        with pytest.raises(KeyboardInterrupt):
-            itcnb.segment_survey(cone_file, out, "watershed")
-    assert set(visible_files(out)) == {"trees.csv"}
+def test_a_run_that_the_first_release_left_half_published_resumes(tmp_path, cone_file, out):
+    (out / ".itcnb-work").mkdir(parents=True)
+    (out / ".itcnb-work" / "published.json").write_text('["trees.csv", "run.json"]')
+    (out / "trees.csv").write_text("the only file that had arrived")
 
     resumed = itcnb.segment_survey(cone_file, out, "watershed")
     assert_same(resumed, itcnb.segment_survey(cone_file, tmp_path / "fresh", "watershed"))

@@ -94,7 +94,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, folder, out, segmente
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         wait_for_a_tile(out, is_alive=lambda: process.poll() is None)
         process.kill()
-    assert [path.name for path in out.iterdir()] == [".itcnb-work"]
+    assert {path.name for path in out.iterdir()} == {".itcnb-work", ".itcnb-lock"}
 
     resumed = itcnb.segment_survey(folder, out, "ams3d", tile_size=15)
     assert 0 < len(segmented) < 36
