@@ -8,6 +8,7 @@ const HIGHEST_TILT = Math.PI / 2 // from straight above
 const LARGEST_CODE = 65535
 const LARGEST_RADIUS = 4 // pixels
 const DARKEST = 0.45
+const HALF_A_LETTER = 3.2 // pixels
 const NO_POINT = -1
 
 const view = state.data
@@ -137,10 +138,13 @@ function paint() {
   picture.change.emit()
 
   for (const source of [ruler, labels]) {
-    const {x, y, z, across, up} = source.data
+    const {x, y, z, across, up, text} = source.data
     for (let i = 0; i < x.length; i++) {
       const place = project(x[i], y[i], z[i])
-      across[i] = place.across
+      // Unless the user has zoomed in on some part, labels are kept within the frame.
+      const room = plot.x_range.end - (text?.[i].length ?? 0) * HALF_A_LETTER * pixel_size
+      const is_pushed = text && plot.x_range.start == -plot.x_range.end
+      across[i] = is_pushed ? Math.max(-room, Math.min(room, place.across)) : place.across
       up[i] = place.up
     }
     source.change.emit()

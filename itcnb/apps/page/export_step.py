@@ -26,8 +26,7 @@ _CONTENTS_OF_A_SURVEY = """<h3>The files</h3><p>The survey's inventory: every tr
 totals, maps, a workbook and a report. The survey's own files are in its folder already.</p>"""
 # The box of code is disabled so that it cannot be edited, but it should not look greyed out.
 _CODE_STYLE = """textarea.bk-input[disabled] { color: var(--ink); background: var(--wash);
-  opacity: 1; font: 11.5px/1.45 ui-monospace, monospace; padding: 8px; cursor: text;
-  white-space: pre; }"""
+  opacity: 1; font: 11.5px/1.45 ui-monospace, monospace; padding: 8px; cursor: text; }"""
 # The clipboard is open only to pages on this computer or on https.
 _COPY = """if (navigator.clipboard) { navigator.clipboard.writeText(code.value) } else {
   const box = document.body.appendChild(document.createElement("textarea"))

@@ -48,6 +48,8 @@ OVERLAYS = {"Outlines": "crowns", "Tops": "tops", "Reference": "matches"}
 # The longest side, in pixels, of a picture and of the one that shows round it during a drag.
 _MOST_PIXELS = 900
 _BACKDROP_PIXELS = 400
+# With more metres than this in a pixel, dots and outlines would hide the crowns.
+_COARSEST_MARKED_PIXEL = 0.8
 # A click within this many pixels of a top means that tree, even if it stands under another.
 _CLICK_REACH = 4
 # The whole scan is shown with this share of its size as a margin.
@@ -113,7 +115,7 @@ def _paint(run: Run, window: Window, background: str, overlays: list[str]) -> _P
         picture, hint = _picture(run, covered, background)
 
     drawn = source.ids_in(view.widened(_MARKS_BEYOND * view.width))
-    if is_crowded:
+    if is_crowded or window.pixel_size > _COARSEST_MARKED_PIXEL:
         drawn = drawn[:0]
         hint = "Zoom in to see single trees."
     layers = {
