@@ -128,6 +128,10 @@ def wkt_of(header: laspy.LasHeader) -> str | None:
     return None
 
 
+def _code_of(crs: pyproj.CRS) -> int | None:
+    return horizontal(crs).to_epsg()
+
+
 def _without_unknown_parts(crs: pyproj.CRS) -> pyproj.CRS | None:
     if not (crs.is_compound and crs.sub_crs_list[-1].name == UNKNOWN):
         return crs
@@ -148,9 +152,12 @@ def georeference(header: laspy.LasHeader) -> Georeference:
         note = "The header's WKT is not valid and was passed over."
         return replace(from_keys, notes=(*from_keys.notes, note))
 
-    is_wkt_meant = header.global_encoding.wkt or header.point_format.id >= FIRST_WKT_FORMAT
-    if not is_wkt_meant and from_keys.crs and horizontal(crs).to_epsg() != from_keys.crs.to_epsg():
-        note = f"The header also has WKT ({crs.name}), but says that its GeoTIFF keys count."
-        return replace(from_keys, notes=(*from_keys.notes, note))
     units = axis_units(crs)
-    return Georeference(_without_unknown_parts(crs), units.xy, units.z or from_keys.z_unit)
+    is_wkt_meant = header.global_encoding.wkt or header.point_format.id >= FIRST_WKT_FORMAT
+    if is_wkt_meant or from_keys.crs is None or _code_of(crs) == from_keys.crs.to_epsg():
+        return Georeference(_without_unknown_parts(crs), units.xy, units.z or from_keys.z_unit)
+    if _code_of(crs) is None:
+        # It may well be the same CRS in other words, and say more of z than the keys do.
+        return replace(from_keys, z_unit=from_keys.z_unit or units.z)
+    note = f"The header also has WKT ({crs.name}), but says that its GeoTIFF keys count."
+    return replace(from_keys, notes=(*from_keys.notes, note))

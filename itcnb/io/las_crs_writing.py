@@ -105,6 +105,14 @@ def _key_record(keys: dict[int, int]) -> GeoKeyDirectoryVlr:
     return record
 
 
+def _change_keys(header: laspy.LasHeader, keys: dict[int, int]) -> None:
+    """Set some keys and keep the rest, which may describe a projection that we cannot read."""
+    record = header.vlrs.get("GeoKeyDirectoryVlr")[0]
+    others = [key for key in record.geo_keys if key.id not in keys]
+    record.geo_keys = sorted([*others, *_key_record(keys).geo_keys], key=lambda key: key.id)
+    record.geo_keys_header.number_of_keys = len(record.geo_keys)
+
+
 def state_placement(header: laspy.LasHeader, placement: Placement) -> None:
     """Replace the header's records of the CRS, unless they say the same already."""
     # LAS 1.4 has a bit for "the CRS is WKT", and its new point formats allow nothing else.
@@ -114,6 +122,11 @@ def state_placement(header: laspy.LasHeader, placement: Placement) -> None:
     if needs_wkt:
         header.global_encoding.wkt = True
     if is_stated and not (needs_wkt and has_keys_alone and placement.crs):
+        return
+
+    unit_keys = _as_keys(placement) if placement.crs is None else None
+    if unit_keys and has_keys_alone and not needs_wkt:
+        _change_keys(header, unit_keys)
         return
 
     remove_records(header, _PROJECTION_RECORDS)

@@ -131,6 +131,13 @@ def test_z_in_feet_is_a_key_in_old_files_and_wkt_in_new(segmented, tmp_path, con
     )
 
 
+def test_a_projection_that_we_cannot_read_outlasts_a_change_of_unit(tmp_path, cones):
+    own = {1024: 1, 3072: 32767, 3075: 1, 3076: 9001}
+    cloud = itcnb.read_cloud(scans.as_las(cones[:50], crs=None, keys=own), z_units="ft")
+    itcnb.write_cloud(cloud, tmp_path / "a.laz")
+    assert RawLas(tmp_path / "a.laz").keys == own | {4099: 9002}
+
+
 @pytest.mark.parametrize(("has_bit", "epsg"), [(True, 2154), (False, 32632)])
 def test_the_wkt_bit_decides_between_wkt_and_keys(cones, has_bit, epsg):
     las = scans.as_las(cones[:50], "1.4", 1, crs=None, keys={1024: 1, 3072: 32632})
