@@ -19,6 +19,8 @@ import itcnb
 
 #: The kind of output that stands for a figure until its picture is taken.
 FIGURE = "application/vnd.itcnb.figure+json"
+# The dashboard would stretch its frame to the foot of the page.
+_NO_TALLER = ":host { height: fit-content !important; }"
 _LIVE = "In the notebook this figure has live controls."
 
 
@@ -40,7 +42,8 @@ def install(folder):
             caption = _LIVE
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a saved page cannot call Python, as Bokeh points out
-            pn.Row(figure, css_classes=["figure"]).save(page, resources="cdn")
+            frame = pn.Row(figure, css_classes=["figure"], stylesheets=[_NO_TALLER])
+            frame.save(page, resources="cdn")
         about = {"page": str(page), "description": _titles(figure), "caption": caption}
         display({FIGURE: about}, raw=True)
 
