@@ -23,7 +23,7 @@ _LARGEST_Y_IN_DEGREES = 180
 # As degrees this is about 20 km, which is a large scan. As metres it would be no scan at all.
 _WIDEST_SPAN_IN_DEGREES = 0.2
 # The foot and the US survey foot differ by 2 parts in a million, and have to be told apart.
-_UNIT_TOLERANCE = 1e-7
+UNIT_TOLERANCE = 1e-7
 # A CRS in well-known text (WKT) is very long, so a message quotes only its start.
 _QUOTED_CHARACTERS = 60
 
@@ -228,7 +228,7 @@ def settle_units(
 
     # Outputs keep the input's coordinates, so their CRS has to state the unit that those are in.
     settled_crs = stated.crs
-    if settled_crs and crs_units.xy and not np.isclose(crs_units.xy, xy_unit, rtol=_UNIT_TOLERANCE):
+    if settled_crs and crs_units.xy and not np.isclose(crs_units.xy, xy_unit, rtol=UNIT_TOLERANCE):
         settled_crs = with_unit(settled_crs, xy_unit)
 
     notes = stated.notes

@@ -9,10 +9,9 @@ from laspy.vlrs.known import GeoKeyDirectoryVlr, GeoKeyEntryStruct, WktCoordinat
 
 from itcnb.core.units import unit_name
 from itcnb.io import las_crs
-from itcnb.io.crs import axis_units, first_wkt, horizontal, with_unit
+from itcnb.io.crs import UNIT_TOLERANCE, axis_units, first_wkt, horizontal, with_unit
 
 _PROJECTION_RECORDS = "LASF_Projection"
-_UNIT_TOLERANCE = 1e-7
 
 
 class Placement(NamedTuple):
@@ -31,7 +30,7 @@ def remove_records(header: laspy.LasHeader, user_id: str) -> None:
 
 
 def _is_same_unit(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=_UNIT_TOLERANCE)
+    return math.isclose(one, other, rel_tol=UNIT_TOLERANCE)
 
 
 def _is_stated(header: laspy.LasHeader, placement: Placement) -> bool:

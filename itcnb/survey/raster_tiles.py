@@ -63,7 +63,8 @@ class RasterJob:
     @property
     def fullness(self) -> int:
         """The number of the core's cells that have data, as `count_cells` found it."""
-        return self.workspace.read_json(self.key("count")) if self.is_counted else 0
+        count = self.workspace.read_json(self.key("count"))
+        return count if isinstance(count, int) else 0
 
     def key(self, *identities: Any) -> str:
         """A key for work on this tile, which also changes with any of the `identities`."""

@@ -28,7 +28,9 @@ class System(NamedTuple):
 
 
 def _unpack(sources: Iterable[Source], client: Client) -> Failures:
-    steps = {source.name: source.unpack for source in sources if not source.is_unpacked}
+    # Many tiles name the same file, and its checkpoints need checking only once.
+    by_name = {source.name: source for source in sources}
+    steps = {name: source.unpack for name, source in by_name.items() if not source.is_unpacked}
     return run_steps(steps, label="Reading", unit="file", client=client)
 
 

@@ -108,12 +108,10 @@ class Notices:
         self._problem_box.visible = bool(html)
 
     def _dismiss_problem(self) -> None:
-        self._problem_box.visible = False
         self._session.param.update(mishap=None, problems=())
 
     def _warnings(self) -> list[str]:
-        notes = self._session.runs[0].notes
-        warnings = [note.removeprefix("Warning: ") for note in notes if note.startswith("Warning")]
+        warnings = self._session.runs[0].warnings
         return [warning for warning in warnings if _topic(warning) not in self._dismissed_warnings]
 
     def _warn(self) -> None:

@@ -13,8 +13,6 @@ from itcnb.apps.session import Session
 from itcnb.apps.workbench.advice import Problem
 from itcnb.apps.workbench.runs import Run
 
-SCAN_TAB = "Scan"
-
 
 class _TextView:
     """A tab that says something about the run, which may take a while to work out."""
@@ -61,7 +59,7 @@ class SideViews:
             "Sizes": self.sizes,
             "Section": self.section,
             "Totals": self.totals,
-            SCAN_TAB: self.scan,
+            "Scan": self.scan,
         }
         layouts = {title: view.layout for title, view in self._views.items()}
         pages = Pages(layouts, name="views", padding="8px 10px")

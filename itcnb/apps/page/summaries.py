@@ -168,9 +168,7 @@ def stand_totals(totals: Totals) -> str:
 
 def scan_report(run: Run) -> str:
     """What the scan holds, what looks wrong in it, and what was assumed."""
-    notes = run.notes
-    warnings = [note.removeprefix("Warning: ") for note in notes if note.startswith("Warning")]
-    remarks = [note for note in notes if not note.startswith("Warning")]
+    remarks = [note for note in run.notes if not note.startswith("Warning")]
     scene = run.opened.scene
     if scene is None or run.plot is None:
         extent = run.source.extent
@@ -192,7 +190,7 @@ def scan_report(run: Run) -> str:
         facts = [(label, in_page_words(fact).text) for label, fact in facts]
         credit = f"{run.plot.credit}; licence: {run.plot.licence}." if run.plot.credit else ""
         origin = [run.plot.description, credit]
-    parts = [_paragraphs(warnings, "caution"), f"<h3>{escape(title)}</h3>", _rows(facts)]
+    parts = [_paragraphs(run.warnings, "caution"), f"<h3>{escape(title)}</h3>", _rows(facts)]
     if run.evaluation is not None:
         origin.append(_ON_F1)
     return "".join([*parts, _paragraphs(remarks), _paragraphs(origin, "muted")])

@@ -101,7 +101,7 @@ class Run:
         assert self.result is not None and isinstance(self.result.method, Method)
         return self.result.method
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         """What was assumed on the way to the trees and their scores, in the page's words."""
         scan = self.job.inputs.scan
@@ -120,6 +120,11 @@ class Run:
         return [in_page_words(note).text for note in notes] + [
             in_page_words(note, about="reference").text for note in of_scores
         ]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the notes that warn, without the word."""
+        return [note.removeprefix("Warning: ") for note in self.notes if note.startswith("Warning")]
 
     @cached_property
     def totals(self) -> Totals:

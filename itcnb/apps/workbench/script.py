@@ -52,6 +52,10 @@ def _added_files(inputs: Inputs, opened: Opened) -> tuple[list[str], dict[str, s
     return [line], files | {"reference": "reference"}
 
 
+def _is_raster_file(inputs: Inputs, opened: Opened) -> bool:
+    return bool(inputs.scan_file and opened.scene and not opened.scene.has_cloud)
+
+
 def _reading(inputs: Inputs, opened: Opened) -> tuple[list[str], str]:
     """Lines that read the scan if it needs any, and the code for it."""
     source = inputs.wording.get("source", repr(inputs.name))
@@ -64,7 +68,7 @@ def _reading(inputs: Inputs, opened: Opened) -> tuple[list[str], str]:
 
     reading = _as_code(inputs.arguments("scan")) if inputs.scan_file else {}
     function = "itcnb.read_cloud"
-    if inputs.scan_file and opened.scene and not opened.scene.has_cloud:
+    if _is_raster_file(inputs, opened):
         function = "itcnb.read_canopy"
         given = reading | _preparation(inputs)
         usable = (*RASTER_ARGUMENTS, "terrain", "area")
@@ -79,7 +83,7 @@ def _finding(job: Job, opened: Opened) -> list[str]:
         return ["result = saved"]
     package = "itcnb." if method_name(job.method) in METHODS else ""
     keywords = _preparation(job.inputs)
-    if job.inputs.scan_file and opened.scene and not opened.scene.has_cloud:
+    if _is_raster_file(job.inputs, opened):
         # A raster had its terrain taken off when it was read.
         keywords.pop("terrain", None)
     if job.with_image and job.method.uses_image and opened.image is not None:
@@ -115,8 +119,8 @@ def script(
     if isinstance(inputs.scan, OpenSurvey):
         return "\n".join(lines + _survey_script(inputs, opened))
 
-    if any(code.isidentifier() for code in inputs.wording.values()):
-        variables = [code for code in inputs.wording.values() if code.isidentifier()]
+    variables = [code for code in inputs.wording.values() if code.isidentifier()]
+    if variables:
         lines.append(f"# What you gave to explore is called {' and '.join(variables)} here.")
     scan_lines, scan = _reading(inputs, opened)
     file_lines, files = _added_files(inputs, opened)
