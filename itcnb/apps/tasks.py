@@ -4,13 +4,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import panel as pn
-from panel.io.state import set_curdoc
 
+from itcnb.apps.delivery import Action, keep_the_queue_moving, way_back_to
 from itcnb.apps.workbench.advice import Problem
 from itcnb.apps.workbench.blame import as_problem
 from itcnb.core.progress import Listener, listening
@@ -112,6 +112,8 @@ class LatestOnly:
         # A queue with one place: a new request pushes out the one that was waiting.
         self._waiting: deque[Work] = deque(maxlen=1)
         self._is_running = False
+        if is_served():
+            keep_the_queue_moving()
 
     def request(self, work: Work) -> None:
         """Ask for a piece of work, in place of any that is still waiting."""
@@ -126,24 +128,19 @@ class LatestOnly:
         work = self._waiting.pop()
         if is_served():
             # Meanwhile the server goes on answering this visitor and all others.
-            arguments = (work, pn.state.curdoc)
+            arguments = (work, way_back_to(pn.state.curdoc))
             threading.Thread(target=self._work_aside, args=arguments, daemon=True).start()
         else:
             # A notebook's kernel serves one user, who expects a cell's work to be done in turn.
             self._finish(attempt(work, self._progress and _now_and_then(self._progress)))
 
-    def _work_aside(self, work: Work, document: Any) -> None:
-        def on_the_page(action: Callable[[Any], None], value: Any) -> None:
-            def act() -> None:
-                with set_curdoc(document), pn.io.unlocked():
-                    action(value)
+    def _work_aside(self, work: Work, on_the_page: Callable[[Action], None]) -> None:
+        def report(stage: str) -> None:
+            if self._progress:
+                on_the_page(partial(self._progress, stage))
 
-            # Only the server's own thread may change a page. The visitor may have left it, too.
-            with suppress(AttributeError, RuntimeError):
-                document.add_next_tick_callback(act)
-
-        listener = self._progress and _now_and_then(partial(on_the_page, self._progress))
-        on_the_page(self._finish, attempt(work, listener))
+        outcome = attempt(work, self._progress and _now_and_then(report))
+        on_the_page(partial(self._finish, outcome))
 
     def _finish(self, outcome: Attempt) -> None:
         """Pass on what came of a piece of work, unless a newer request has overtaken it."""
