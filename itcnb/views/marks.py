@@ -59,12 +59,15 @@ def outline_marks(
     return line_marks(outline_positions(polygons, frame), axes, colour, width)
 
 
-def outline_positions(polygons: Any, frame: Frame) -> np.ndarray:
-    """The local positions of one line round all the polygons, broken off after each."""
+def outline_positions(polygons: Any, frame: Frame | None) -> np.ndarray:
+    """The local positions of one line round all the polygons, broken off after each.
+
+    The polygons are in the map coordinates of `frame`, or without one, in local metres already.
+    """
     parts = shapely.get_parts(np.asarray(polygons, object))
     rings = shapely.get_rings(parts)
     corners, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
-    x, y = frame.to_local(corners[:, 0], corners[:, 1])
+    x, y = corners.T if frame is None else frame.to_local(*corners.T)
     # Local metres fit in float32, which halves what is sent to the browser.
     xy = np.column_stack([x, y]).astype(np.float32)
     ring_starts = np.flatnonzero(np.diff(ring_of_corner)) + 1

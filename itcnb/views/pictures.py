@@ -20,6 +20,9 @@ _BRIGHTEST = 255
 _PALENESS = 0.14
 # The border between two crowns has this share of the light.
 _BORDER_LIGHT = 0.45
+# Borders fade away between these sizes of a pixel, in metres. From afar a crown is a few pixels
+# wide, and would be all border.
+_BORDERS_FADE_BETWEEN = (0.5, 1.5)
 # The radius of a point, as a multiple of the distance between points. From above, the discs overlap
 # so that a crown looks like a surface. From the side they let one see into it.
 _RADIUS_FROM_ABOVE = 1.2
@@ -92,7 +95,8 @@ def shaded_canopy(source: Source, window: Window, by: str | None) -> Picture:
     if by in ("tree", "confidence"):
         tree_ids = rounded_ids(source.crowns(window), window)
         numbers, scale = _of_trees(source, tree_ids, by)
-        light[is_border(tree_ids)] *= _BORDER_LIGHT
+        border_light = np.interp(window.pixel_size, _BORDERS_FADE_BETWEEN, (_BORDER_LIGHT, 1))
+        light[is_border(tree_ids)] *= border_light
     elif by == "height":
         scale = height_scale(source)
         numbers = scale.numbers(blended(heights, window))

@@ -99,6 +99,8 @@ def test_a_survey_draws_only_what_is_in_view(cones, tmp_path):
     explorer = shown(survey, reference=survey.trees[["x", "y", "height"]])
     explorer.overlays.value = ["tops", "crowns", "matches"]
     assert explorer.result is None
+    assert "It opens this survey" in explorer._export._purpose.object
+    assert "load_survey" in explorer.code.value
     assert len(layer(explorer, "tops")["x"]) == len(layer(explorer, "matched")["x"]) == 4
 
     explorer._session.focus = Extent.square(21, 9, half_side=4)

@@ -140,6 +140,7 @@ def test_select_merge_split_undo_download_and_reopen(browser, page, tmp_path, co
 
     press(page, "4 Export")
     expect(page.locator("textarea")).to_have_value(re.compile(r"result\.merge\(\[1, 3\]\)"))
+    expect(page.get_by_text("Download results")).to_have_css("color", "rgb(255, 255, 255)")
     with page.expect_download() as download:
         page.get_by_text("Download results").click()
     download.value.save_as(tmp_path / "trees.zip")

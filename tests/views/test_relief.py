@@ -4,8 +4,10 @@ from scipy import ndimage
 
 from itcnb.views.axes import Extent
 from itcnb.views.colours import ColourMemory
+from itcnb.views.pictures import shaded_canopy
 from itcnb.views.relief import Raster, blended, hill_shade, pixel_centres, rounded_ids
 from itcnb.views.shading import nearest_point_per_pixel
+from itcnb.views.sources import ResultSource
 from itcnb.views.viewport import Window
 
 SQUARE = Extent(0, 0, 10, 10)
@@ -50,3 +52,20 @@ def test_of_a_split_tree_one_part_keeps_the_colour_and_all_stays_on_return():
     assert split[1:].tolist() == first.tolist()
     assert split[0] not in first
     assert memory.colours(whole[::-1]).tolist() == first[::-1].tolist()
+
+
+def test_crowns_have_dark_borders_from_near_by_but_not_from_afar(cone_result):
+    source = ResultSource(cone_result, ColourMemory())
+
+    def darkest(pixel_size):
+        count = round(source.extent.width / pixel_size)
+        window = Window(source.extent, count, count)
+        picture = shaded_canopy(source, window, by="confidence")
+        grey = shaded_canopy(source, window, by=None)
+        # No tree is rated, so both pictures have one tint, and differ only by the borders.
+        red, plain_red = (each.pixels & 0xFF for each in (picture, grey))
+        shares = red[plain_red > 0] / plain_red[plain_red > 0]
+        return shares.min() / shares.max()
+
+    assert darkest(pixel_size=0.2) < 0.5
+    assert darkest(pixel_size=2) > 0.95

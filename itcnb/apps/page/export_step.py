@@ -24,6 +24,12 @@ _CONTENTS = """<h3>The files</h3><ul>
 Add your reference again then: the totals rest on it, and it is not in the zip file.</p>"""
 _CONTENTS_OF_A_SURVEY = """<h3>The files</h3><p>The survey's inventory: every tree with its size,
 totals, maps, a workbook and a report. The survey's own files are in its folder already.</p>"""
+_PURPOSE_OF_CODE = "<h3>The Python</h3><p>It gives these trees again, with your corrections.</p>"
+_PURPOSE_FOR_A_SURVEY = "<h3>The Python</h3><p>It opens this survey from its folder.</p>"
+# Panel's download widget ignores its `color`, so it gets the main button's look from this.
+_DOWNLOAD_STYLE = """:host(.solid) .bk-btn.bk-btn-default,
+:host(.solid) .bk-btn.bk-btn-default:hover { background: var(--accent);
+  border-color: var(--accent); color: #fff; }"""
 # The box of code is disabled so that it cannot be edited, but it should not look greyed out.
 _CODE_STYLE = """textarea.bk-input[disabled] { color: var(--ink); background: var(--wash);
   opacity: 1; font: 11.5px/1.45 ui-monospace, monospace; padding: 8px; cursor: text; }"""
@@ -62,19 +68,19 @@ class ExportStep:
                 callback=self._pack_aside if is_served() else self._pack,
                 filename="trees.zip",
                 label="Download results",
-                color="primary",
+                stylesheets=[_DOWNLOAD_STYLE],
                 disabled=True,
             )
         )
         self.code = dressed(
-            pn.widgets.TextAreaInput(disabled=True, rows=12, stylesheets=[_CODE_STYLE])
+            pn.widgets.TextAreaInput(disabled=True, rows=10, stylesheets=[_CODE_STYLE])
         )
         copy = dressed(pn.widgets.Button(label="Copy the Python"))
         # Only the browser can reach the visitor's clipboard.
         copy.js_on_click(args={"code": self.code}, code=_COPY)
         self._contents = text(_CONTENTS)
-        title = text("<h3>The Python</h3><p>It finds and corrects these trees again.</p>")
-        self.layout = stack(self._contents, self.download, title, self.code, copy, gap=8)
+        self._purpose = text(_PURPOSE_OF_CODE)
+        self.layout = stack(self._contents, self.download, self._purpose, self.code, copy, gap=8)
         self._guard = LeaveGuard(height=0, margin=0)
         self._downloaded: Hashable = None
         # A notebook's kernel keeps the corrections when its page is closed.
@@ -89,7 +95,9 @@ class ExportStep:
         self.download.disabled = runs[0].is_draft
         if not runs[0].is_draft:
             self.code.value = "\n\n".join(map(Run.code, runs, ["", SECOND_METHOD]))
-            self._contents.object = _CONTENTS if runs[0].result else _CONTENTS_OF_A_SURVEY
+            is_survey = runs[0].result is None
+            self._contents.object = _CONTENTS_OF_A_SURVEY if is_survey else _CONTENTS
+            self._purpose.object = _PURPOSE_FOR_A_SURVEY if is_survey else _PURPOSE_OF_CODE
 
     def _begin(self) -> tuple[list[Run], Callable[[], Attempt]]:
         self._session.count_busy(True)

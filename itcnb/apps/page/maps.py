@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import panel as pn
-import shapely
 from bokeh.events import DoubleTap, SelectionGeometry, Tap
 
 from itcnb.apps.page import summaries
@@ -24,6 +23,7 @@ from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.workbench.runs import Run
 from itcnb.views import pictures
 from itcnb.views.axes import Extent
+from itcnb.views.marks import outline_positions
 from itcnb.views.sources import MOST_TREES_DRAWN
 from itcnb.views.viewport import Viewport, Window
 
@@ -98,9 +98,8 @@ def _picture(run: Run, window: Window, background: str) -> tuple[pictures.Pictur
 def _stand_borders(run: Run) -> Columns:
     if run.opened.area is None:
         return positions([])
-    frame = run.source.frame
-    local = run.opened.area.in_frame(frame).polygons
-    return outlines(shapely.transform(local, frame.to_map, interleaved=False), frame)
+    local = run.opened.area.in_frame(run.source.frame).polygons
+    return positions(outline_positions(local, frame=None))
 
 
 def _paint(run: Run, window: Window, background: str, overlays: list[str]) -> _Painting:

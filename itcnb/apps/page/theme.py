@@ -52,8 +52,6 @@ _BUTTON = """
   box-shadow: none !important; }
 :host(.solid) .bk-btn.bk-btn-primary, :host(.solid) .bk-btn.bk-btn-primary:hover {
   background: var(--accent); border-color: var(--accent); color: #fff; }
-/* A download is a link, whose button lacks the class that the rules above go by. */
-.bk-btn.bk-btn-primary, .bk-btn.bk-btn-primary a { background: var(--accent); color: #fff; }
 .bk-btn[disabled] { opacity: .45; }
 """
 _TABS = """
