@@ -14,7 +14,7 @@ from itcnb.core.errors import InputError, ParameterError
 from itcnb.evaluation.calibration import calibrate
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import as_scene, options_of
-from itcnb.results.provenance import method_name
+from itcnb.results.provenance import check_has_code, method_name
 from itcnb.results.result import Result
 
 #: Half of the trees choose the settings and half test them, so fewer than this say nothing.
@@ -97,8 +97,9 @@ def learn_from_corrections(corrected: Result, area: shapely.Geometry) -> Learned
     """
     method = corrected.method
     assert isinstance(method, Method)
+    check_has_code(method)
     names = [name for name in leading_settings(method) if getattr(method, name) is not None]
-    if not names or type(method).label is Method.label:
+    if not names:
         raise ParameterError(f"{method_name(method)} has no settings to learn; choose another.")
     if not corrected.edits:
         raise InputError("Nothing has been corrected yet; mend the trees in the area first.")

@@ -10,6 +10,7 @@ from itcnb.core.progress import announce
 from itcnb.methods.base import Method
 from itcnb.methods.hidden_trees import notes_on_hidden_trees
 from itcnb.methods.registry import DEFAULT_METHOD, as_method
+from itcnb.methods.unlikely_trees import notes_on_tall_trees
 from itcnb.prepare.scene import Scene, as_scene
 from itcnb.results.provenance import method_name
 from itcnb.results.result import Result
@@ -170,7 +171,7 @@ def segment(
 
     labels = chosen.label(scene)
     result = chosen.annotate(Result.from_labels(scene, labels, chosen))
-    notes = notes_on_hidden_trees(result)
+    notes = notes_on_hidden_trees(result) + notes_on_tall_trees(result)
     if image is not None and not chosen.uses_image:
         notes += (f"{method_name(chosen)} makes no use of the image; mcg does.",)
     return result.with_extras(notes=notes) if notes else result

@@ -165,6 +165,6 @@ def with_heights(prepared: Prepared, cloud: Cloud, options: Options) -> Prepared
     if tallest <= TALLEST_TREE:
         return prepared
     return prepared.noting(
-        f"Heights reach {tallest:.0f} m, more than any tree: if z is in feet, give "
+        f"Warning: Heights reach {tallest:.0f} m, more than any tree: if z is in feet, give "
         "z_units='ft' (--z-units ft)."
     )

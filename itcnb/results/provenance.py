@@ -9,7 +9,7 @@ from typing import Any
 import param
 
 import itcnb
-from itcnb.core.errors import InputError
+from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.settings import Settings
 
 
@@ -53,3 +53,11 @@ def restore_method(description: dict[str, Any]) -> Any:
         }
         kind = type(name, (itcnb.Method,), {**declared, "__module__": __name__})
     return kind(**settings)
+
+
+def check_has_code(method: Settings) -> None:
+    """Refuse a method that is only the record which `restore_method` made of a user's own."""
+    if type(method).__module__ == __name__:
+        raise ParameterError(
+            f"The code of {method_name(method)} was not saved with its trees; choose another."
+        )

@@ -30,6 +30,8 @@ def _general_notes(notes_of_tiles: list[list[str]]) -> list[str]:
     --------
     >>> _general_notes([["No intensity.", "Left out: 2."], ["No intensity.", "Left out: 7."]])
     ['No intensity.', 'In 2 of 2 tiles, such as one with: Left out: 2.']
+    >>> _general_notes([["Warning: No ground."], []])
+    ['Warning: In 1 of 2 tiles: No ground.']
     """
     notes_by_topic: dict[str, list[str]] = {}
     for notes in notes_of_tiles:
@@ -44,7 +46,10 @@ def _general_notes(notes_of_tiles: list[list[str]]) -> list[str]:
             general.append(alike[0])
         else:
             example = "" if is_same else ", such as one with"
-            general.append(f"In {len(alike):,} of {tile_count:,} tiles{example}: {alike[0]}")
+            # A warning is known by its first word, which therefore stays first.
+            opening = _WARNING if alike[0].startswith(_WARNING) else ""
+            where = f"In {len(alike):,} of {tile_count:,} tiles{example}"
+            general.append(f"{opening}{where}: {alike[0].removeprefix(_WARNING)}")
     return general
 
 

@@ -162,7 +162,7 @@ def test_heights_beyond_any_tree_are_called_out():
     # Heights of every size up to 300 m, so that none floats like a cloud.
     heights = np.resize(np.arange(300, 0, -10), len(X))
     tall = lattice_scene(z=100 + heights * is_top, is_ground=~is_top)
-    assert any(note.startswith("Heights reach 300 m") for note in tall.notes)
+    assert any(note.startswith("Warning: Heights reach 300 m") for note in tall.notes)
 
 
 def test_a_scan_too_wide_for_its_coordinates_is_refused():

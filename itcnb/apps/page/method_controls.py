@@ -11,6 +11,7 @@ import param
 
 from itcnb.apps.page.theme import button, dressed, fold, stack, text
 from itcnb.apps.widgets import on_release, parameter_widget
+from itcnb.apps.workbench.fields import SETTING_WORDS
 from itcnb.evaluation.corrections import leading_settings
 from itcnb.methods.base import Method
 from itcnb.methods.registry import METHODS, as_method, method_class
@@ -28,21 +29,6 @@ _METHOD_WORDS = {
     "li": "from the top down",
     "voxel": "tops with clear space",
 }
-# Plain words for the settings whose names are the papers' own.
-_SETTING_WORDS = {
-    "scale": "crown size",
-    "window": "search window",
-    "window_slope": "window growth",
-    "min_area": "smallest crown",
-    "min_height": "lowest tree",
-    "resolution": "cell size",
-    "model": "crown model",
-    "m1": "crown radius per height",
-    "m2": "crown depth per height",
-    "radius": "radius",
-    "ratio": "vertical stretch",
-    "thinning": "thin the points to",
-}
 # A choice with this precedence is the first thing to settle about its method.
 _FIRST_PRECEDENCE = 0.1
 # A slider's steps add up to values such as 0.30000000000000004, so its value is rounded.
@@ -58,7 +44,7 @@ def plain_label(method: Method, name: str) -> str:
     >>> plain_label(itcnb.Watershed(), "min_area")
     'Smallest crown (m²)'
     """
-    words = _SETTING_WORDS.get(name) if method_name(method) in METHODS else None
+    words = SETTING_WORDS.get(name) if method_name(method) in METHODS else None
     unit = getattr(method.param[name], "unit", "")
     return (words or name.replace("_", " ")).capitalize() + (f" ({unit})" if unit else "")
 

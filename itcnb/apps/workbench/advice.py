@@ -7,7 +7,8 @@ message is made to name the control, and the control is marked.
 import re
 from typing import NamedTuple
 
-from itcnb.apps.workbench.fields import FIELDS, FILE_LABELS, Field
+from itcnb.apps.workbench.fields import FIELDS, FILE_LABELS, SETTING_WORDS, Field
+from itcnb.methods.registry import METHODS, as_method
 
 _OPTION = re.compile(
     r"""(?P<terrain>itcnb\.Terrain\(path,\ )?
@@ -15,6 +16,14 @@ _OPTION = re.compile(
     (?P<value>'[^']*'|\{[^}]*\}(?:\ or\ \{[^}]*\})?|\([^)]*\)|True|False|-?\d+\.?\d*)?
     (?(terrain)\))
     (?:\ \(--[^)]*\))?  # the same option on the command line
+    """,
+    re.VERBOSE,
+)
+# Advice on a method's settings reads "change scale", or "lower min_height and min_area".
+_SETTING = re.compile(
+    r"""\b(?P<lead>change|lower|raise|and(?=\ [a-z]+_))
+    \ (?P<name>[a-z_]+)\b
+    (?!=|\.\w)  # neither an option with a value nor a file's name
     """,
     re.VERBOSE,
 )
@@ -51,6 +60,14 @@ def _entry(field: Field, value: str | None) -> str | None:
     return re.sub("['{}]", "", value)
 
 
+def _name_the_setting(advice: re.Match[str]) -> str:
+    name = advice["name"]
+    if not any(name in as_method(method).param for method in METHODS):
+        return advice[0]
+    words = SETTING_WORDS.get(name, name.replace("_", " "))
+    return f"{advice['lead']} “{words.capitalize()}”"
+
+
 def in_page_words(message: str, about: str = "scan") -> Problem:
     """A message with each option replaced by its control. `about` says which input it concerns.
 
@@ -60,6 +77,8 @@ def in_page_words(message: str, about: str = "scan") -> Problem:
     Problem(text='If z is in feet, give “Unit of z: feet”.', controls=('scan-z_units',))
     >>> in_page_words("Name it with columns={'x': ...} (--column x=NAME).", "reference").text
     'Name it with “Columns of the reference: x=NAME”.'
+    >>> in_page_words("For young trees, lower min_height and min_area, or change the scan.").text
+    'For young trees, lower “Lowest tree” and “Smallest crown”, or change the scan.'
     """
     controls = []
 
@@ -75,4 +94,5 @@ def in_page_words(message: str, about: str = "scan") -> Problem:
         return f"“{field.label}: {entry}”" if entry else f"“{field.label}”"
 
     text = _OPTION.sub(name_the_control, message)
+    text = _SETTING.sub(_name_the_setting, text)
     return Problem(text, tuple(dict.fromkeys(controls)))

@@ -14,6 +14,21 @@ FILE_LABELS = {
     "area": "Area of interest",
     "boundary": "Plot outlines",
 }
+#: Plain words for the settings whose names are the papers' own.
+SETTING_WORDS = {
+    "scale": "crown size",
+    "window": "search window",
+    "window_slope": "window growth",
+    "min_area": "smallest crown",
+    "min_height": "lowest tree",
+    "resolution": "cell size",
+    "model": "crown model",
+    "m1": "crown radius per height",
+    "m2": "crown depth per height",
+    "radius": "radius",
+    "ratio": "vertical stretch",
+    "thinning": "thin the points to",
+}
 
 # Only codes are taken. A CRS in PROJ's own words can name a file on the server.
 _CRS_CODE = re.compile(r"(?:(EPSG|ESRI|IGNF):)?(\w+(?:\+\d+)?)", re.IGNORECASE)

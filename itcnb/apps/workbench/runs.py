@@ -21,7 +21,7 @@ from itcnb.apps.workbench.inputs import Job, OpenSurvey
 from itcnb.apps.workbench.opening import Opened, Reader
 from itcnb.apps.workbench.script import script
 from itcnb.core.cache import StageCache
-from itcnb.core.errors import ItcnbError, ParameterError
+from itcnb.core.errors import ItcnbError
 from itcnb.datasets.plot import Plot
 from itcnb.evaluation.corrections import Learned, learn_from_corrections
 from itcnb.evaluation.matching import evaluate
@@ -31,7 +31,7 @@ from itcnb.forestry.stock import Inventory
 from itcnb.methods.base import Method
 from itcnb.methods.run import segment
 from itcnb.results.edits import Edit
-from itcnb.results.provenance import method_name, restore_method
+from itcnb.results.provenance import check_has_code, restore_method
 from itcnb.results.result import Result
 from itcnb.uncertainty.confidence import add_confidence
 from itcnb.uncertainty.probability import add_shape_probability
@@ -46,8 +46,6 @@ EXTRAS: dict[str, Callable[[Result], Result]] = {
 }
 # How many results of each stage are kept for each visitor.
 _KEPT = 6
-# In metres. Few forests are taller, and most that are measured in feet seem to be.
-_TALLEST_USUAL_TREE = 65
 
 
 class Totals(NamedTuple):
@@ -110,12 +108,6 @@ class Run:
             failures = scan.source.run["failures"].items()
             notes += [f"Warning: {name} is missing: {reason}" for name, reason in failures]
             notes += scan.source.run["notes"]
-        if self.source.frame.crs is None and self.source.tallest > _TALLEST_USUAL_TREE:
-            notes.append(
-                f"Warning: The tallest tree has {self.source.tallest:.0f} m, and the scan names no "
-                "CRS. If it is in feet, give units='ft', or z_units='ft' for z alone."
-            )
-        notes = [note.replace("change scale", "change “Crown size”") for note in notes]
         of_scores = self.evaluation.notes if self.evaluation else ()
         return [in_page_words(note).text for note in notes] + [
             in_page_words(note, about="reference").text for note in of_scores
@@ -174,10 +166,7 @@ def _result_or_folder(job: Job, result: Result | None) -> Any:
 
 
 def _check_can_run(job: Job, method: Method) -> None:
-    if type(method).label is Method.label:
-        raise ParameterError(
-            f"The code of {method_name(method)} was not saved with its trees; choose another."
-        )
+    check_has_code(method)
     if job.inputs.is_archive:
         check_names_no_file(method)
 

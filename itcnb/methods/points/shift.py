@@ -20,10 +20,18 @@ from itcnb.methods.points.kernel import Kernel
 from itcnb.methods.points.modes import chain_modes, modes_of_every_point, strongest_modes
 from itcnb.methods.points.neighbours import SEARCH_CELL, nearest_points
 from itcnb.methods.points.sampling import random_by_position
+from itcnb.methods.unlikely_trees import notes_on_wide_crowns
 from itcnb.prepare.scene import Scene
+from itcnb.results.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# One would expect a smaller kernel to give smaller crowns, so the warning says why it does not.
+_CURE_FOR_CHAINS = (
+    "A small kernel leaves modes so close that they chain from tree to tree; "
+    "use a larger one, or lower merge_distance."
+)
 
 
 class ShiftMethod(PointMethod):
@@ -111,6 +119,13 @@ class ShiftMethod(PointMethod):
         if self.flank_distance:
             return absorb_flanks(points, chains, reach=self.flank_distance)
         return chains
+
+    def annotate(self, result: Result) -> Result:
+        result = super().annotate(result)
+        if self.grouping != "chain":
+            return result
+        notes = notes_on_wide_crowns(result, _CURE_FOR_CHAINS)
+        return result.with_extras(notes=notes) if notes else result
 
     def kernel_rule(self) -> Kernel:
         """Describe the kernel that the settings ask for.
