@@ -15,8 +15,8 @@ from itcnb.core.errors import ParameterError
 from itcnb.methods.base import Method
 from itcnb.methods.graph.mcg import MCG
 from itcnb.methods.points.shift import ShiftMethod
-from itcnb.prepare.scene import Scene
-from itcnb.results.result import Result
+from itcnb.prepare.scene import Scene, as_scene
+from itcnb.results.result import Result, check_is_result
 from itcnb.uncertainty.probability import (
     DEFAULT_THRESHOLD,
     FIELD,
@@ -116,6 +116,7 @@ def path_view(
     >>> step_slider.end == len(method.path(scene, start)) - 1
     True
     """
+    scene = as_scene(scene)
     if not isinstance(step, int | np.integer) or step < 0:
         raise ParameterError(f"step must be a whole number, 0 or more, not {step!r}.")
     setting_widgets = _SettingWidgets(method, settings)
@@ -161,6 +162,7 @@ def graph_view(scene: Scene, method: MCG | None = None) -> pn.Column:
     >>> figure.object.opts["title"] == f"{links.merged.sum()} of {len(links)} links merge"
     True
     """
+    scene = as_scene(scene)
     first_method = method or MCG()
     criteria = list(first_method.param.criteria.objects)
     if not scene.image:
@@ -208,6 +210,7 @@ def threshold_view(result: Result, position: float | None = None) -> pn.Column:
     >>> slider.start, slider.end
     (0, 1)
     """
+    check_is_result(result)
     if FIELD not in result.fields:
         result = add_shape_probability(result)
     tree_point_count = int(np.count_nonzero(result.point_labels))

@@ -47,9 +47,14 @@ def _as_point_array(source: Any) -> np.ndarray:
     is_numeric = array.dtype.kind in "iuf"  # signed, unsigned or floating
     if array.dtype.names or (has_three_columns and is_numeric):
         return array
+    kind = type(source).__name__
+    if array.ndim > 0:
+        kind += f" of shape {array.shape}"
+    elif "cloud" in dir(source):
+        raise InputError(f"A {kind} is not a cloud, but has one; give its .cloud.")
     raise InputError(
-        f"A {type(source).__name__} of shape {array.shape} is not a cloud; give a file name, "
-        "a data frame, or numbers in columns x, y and z."
+        f"A {kind} is not a cloud; give a file name, a data frame, "
+        "or numbers in columns x, y and z."
     )
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itcnb.core.errors import ParameterError
+from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.progress import announce
 from itcnb.core.settings import Settings
 from itcnb.io.areas import AREA_COLUMN
@@ -365,3 +365,12 @@ class Result:
         if self.edits:
             summary += f", after {len(self.edits)} edit(s)"
         return "\n  ".join([summary, *self.notes])
+
+
+def check_is_result(given: Any) -> None:
+    """Refuse a survey, a scan or anything else, where the points of each tree are needed."""
+    if not isinstance(given, Result):
+        raise InputError(
+            f"A {type(given).__name__} is not the result of one scan; give what itcnb.segment or "
+            "itcnb.load returns."
+        )

@@ -4,7 +4,7 @@ import numpy as np
 
 from itcnb.core.progress import announce
 from itcnb.methods.learned.auto import Auto
-from itcnb.results.result import Result
+from itcnb.results.result import Result, check_is_result
 
 
 def _confidence_of_trees(result: Result) -> np.ndarray:
@@ -43,6 +43,7 @@ def add_confidence(result: Result) -> Result:
     >>> rated.rasters["confidence"].shape == rated.chm.shape
     True
     """
+    check_is_result(result)
     confidence = _confidence_of_trees(result)
 
     # Indexing this table with the map of tree ids paints each crown. Id 0, no tree, stays NaN.

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from itcnb.core.threads import map_threads
-from itcnb.results.result import Result
+from itcnb.results.result import Result, check_is_result
 from itcnb.uncertainty._voxels import count_inside
 from itcnb.uncertainty.segments import Features, Segments, tree_segments
 from itcnb.uncertainty.settings import ShapeSettings
@@ -230,6 +230,7 @@ def build_ensembles(
     >>> [int(members[0]) for members in ensembles.members[:3]]
     [0, 1, 2]
     """
+    check_is_result(result)
     settings = settings or ShapeSettings()
     segments = tree_segments(result, settings)
     library, rows = TemplateLibrary.of_segments(segments, settings.upper_share)

@@ -6,7 +6,7 @@ import numpy as np
 
 from itcnb.core.errors import ParameterError
 from itcnb.core.progress import announce
-from itcnb.results.result import Result
+from itcnb.results.result import Result, check_is_result
 from itcnb.uncertainty.ensembles import Templates, build_ensembles
 from itcnb.uncertainty.settings import ShapeSettings
 
@@ -211,6 +211,7 @@ def filter_by_probability(result: Result, threshold: float = DEFAULT_THRESHOLD) 
     >>> bool(after.point_recall.mean() < before.point_recall.mean())
     True
     """
+    check_is_result(result)
     if not 0 <= threshold <= 1:
         raise ParameterError(f"threshold cannot be {threshold!r}; give a probability from 0 to 1.")
     if FIELD not in result.fields:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from itcnb.evaluation.outcome import Evaluation
 from itcnb.evaluation.statistics import gap_curve
-from itcnb.results.result import Result
+from itcnb.results.result import Result, check_is_result
 from itcnb.views.colours import BLUE, RED, SKY, YELLOW, series_colour
 from itcnb.views.style import FONT_SIZES, LEGEND, SIZE, finish_figure
 
@@ -288,6 +288,7 @@ def heights(
     >>> float(gap_area["y"][-1])
     100.0
     """
+    check_is_result(result)
     counts = evaluation.height_histogram(step=_HEIGHT_CLASS)
     left = counts.index.to_numpy()
     right = left + _HEIGHT_CLASS

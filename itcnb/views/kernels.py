@@ -6,7 +6,7 @@ import pandas as pd
 
 from itcnb.core.points import Points
 from itcnb.methods.points.shift import ShiftMethod
-from itcnb.prepare.scene import Scene
+from itcnb.prepare.scene import Scene, as_scene
 from itcnb.views.axes import Axes, Extent
 from itcnb.views.colours import BLACK, BLUE, ORANGE
 from itcnb.views.layout import compose_still, row
@@ -163,6 +163,7 @@ def kernel_path(
     >>> len(way), bool(centre["up"][0] > path.height[0])
     (3, True)
     """
+    scene = as_scene(scene)
     way = path.iloc[: step + 1]
     centre = path.iloc[min(step, len(path) - 1)]
 

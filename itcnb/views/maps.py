@@ -8,9 +8,9 @@ import numpy as np
 from itcnb.evaluation.outcome import Evaluation
 from itcnb.methods.graph.mcg import MCG
 from itcnb.methods.run import segment
-from itcnb.prepare.scene import Scene
+from itcnb.prepare.scene import Scene, as_scene
 from itcnb.results.provenance import method_name
-from itcnb.results.result import Result
+from itcnb.results.result import Result, check_is_result
 from itcnb.views import marks
 from itcnb.views.axes import Axes
 from itcnb.views.colouring import as_scene_or_result, scene_of, usual_colouring
@@ -132,6 +132,7 @@ def raster(
     >>> round(highest)
     21
     """
+    scene = as_scene(scene)
     if hasattr(values, "rio"):
         cell_size_in_map_units = values.rio.transform().a
         # Rounding drops the noise that a change from feet to metres leaves.
@@ -173,6 +174,7 @@ def crowns(result: Result, title: str | None = None, size: int = SIZE) -> hv.Ove
     >>> len(tops) == len(result.trees)
     True
     """
+    check_is_result(result)
     axes = Axes.plan(result.scene, size)
     layers = [_crown_patches(result, axes), marks.top_marks(result, axes)]
     return compose(layers, axes, title or count_title(result))
@@ -207,6 +209,7 @@ def outlines(result: Result, title: str | None = None, size: int = SIZE) -> hv.O
     >>> round(canopy[x, y]), round(result.trees.height.max())
     (21, 21)
     """
+    check_is_result(result)
     scene = result.scene
     axes = Axes.plan(scene, size)
     layers = [
@@ -293,6 +296,7 @@ def outcomes(
     >>> len(figure.Points.Matched) == evaluation.matched
     True
     """
+    check_is_result(result)
     scene = result.scene
     axes = Axes.plan(scene, size)
     canopy = scene.canopy()
@@ -344,6 +348,7 @@ def graph(scene: Scene, method: MCG, title: str | None = None, size: int = SIZE)
     >>> len(cut) + len(merged) == 3 * len(method.links(scene))
     True
     """
+    scene = as_scene(scene)
     axes = Axes.plan(scene, size)
     links = method.links(scene)
     top_x, top_y, _ = method.graph(scene).tops.T
