@@ -4,6 +4,7 @@ import argparse
 import math
 import statistics
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -28,8 +29,9 @@ SLIDERS = {
 }
 # Where a slider is clicked, as shares of its track. They differ, so that no result is reused.
 SLIDER_SHARES = (0.55, 0.1, 0.45, 0.2, 0.6, 0.3)
-# Pairs of neighbouring places on the hectare, in metres, whose trees are merged.
+# The south-western corners of the boxes whose trees are edited, and their side, in metres.
 EDITED_PLACES = ((20, 70), (40, 70), (60, 70), (20, 45), (40, 45), (60, 45))
+EDITED_SIDE = 12
 SURVEY_TREES = 100_000
 ZOOM_STEPS = 9
 # A rest after each action, so that what is left of it does not slow the next.
@@ -51,6 +53,12 @@ START_CLOCK = """() => {
     const note = () => window.times.painted.push(performance.now())
     requestAnimationFrame(() => setTimeout(note))
   })
+}"""
+TOPS_IN_BOX = """([left, bottom, side]) => {
+  const map = Bokeh.documents[0].get_model_by_name("map-a")
+  const tops = map.renderers.find(layer => layer.data_source.name == "tops").data_source.data
+  return Array.from(tops.x, (x, row) => [x, tops.y[row]])
+    .filter(([x, y]) => x > left && x < left + side && y > bottom && y < bottom + side)
 }"""
 
 
@@ -98,18 +106,29 @@ def time_sliders(page: Page) -> None:
 
 
 def time_edits(page: Page) -> None:
-    """Merge the trees in a small box, and undo that."""
+    """Merge the trees in a small box, split them again, delete them, and undo all that."""
     browsing.press(page, "3 Correct")
     page.get_by_title("Select the trees in a box").first.click()
-    merges, undos = [], []
-    for x, y in EDITED_PLACES:
-        browsing.drag_on_map(page, (x, y), (x + 12, y + 12))
+    times: dict[str, list[tuple[float, float]]] = defaultdict(list)
+
+    def time_button(label: str) -> None:
         page.wait_for_timeout(REST_MS)
-        merges.append(seconds_to_redraw(page, partial(browsing.press, page, "Merge")))
-    for _ in EDITED_PLACES:
-        undos.append(seconds_to_redraw(page, partial(browsing.press, page, "Undo")))
-    report("merge", merges)
-    report("undo", undos)
+        times[label].append(seconds_to_redraw(page, partial(browsing.press, page, label)))
+
+    for x, y in EDITED_PLACES:
+        browsing.drag_on_map(page, (x, y), (x + EDITED_SIDE, y + EDITED_SIDE))
+        tops = page.evaluate(TOPS_IN_BOX, [x, y, EDITED_SIDE])
+        time_button("Merge")
+        browsing.press(page, "Split")
+        for top in tops[:2]:
+            page.wait_for_timeout(REST_MS)
+            page.mouse.click(*browsing.map_position(page, *top))
+        time_button("Split at these tops")
+        time_button("Delete")
+        for _ in range(3):
+            time_button("Undo")
+    for label, seconds in times.items():
+        report(label, seconds)
 
 
 def time_hectare(browser: Browser, folder: Path) -> None:

@@ -191,6 +191,16 @@ def test_every_view_selects_and_shows_the_selection(page, tmp_path, cones):
     browsing.drag_on_map(page, (2, 15), (28, 28))
     expect(facts).to_contain_text("11.0 to 14.0 m")
 
+    # The box stays the user's tool through a split.
+    press(page, "3 Correct")
+    click_on_map(page, 9, 9)
+    expect(facts).to_contain_text("Tree 1")
+    press(page, "Split")
+    press(page, "Cancel")
+    expect(facts).to_be_visible()
+    browsing.drag_on_map(page, (2, 15), (28, 28))
+    expect(facts).to_contain_text("11.0 to 14.0 m")
+
 
 def test_an_area_is_drawn_by_dragging_and_then_the_map_moves_again(page, tmp_path, cones):
     open_cones(page, tmp_path, cones)

@@ -186,7 +186,7 @@ class Maps:
         session.param.watch(
             lambda *events: self._mark(), ["selection", "tool", "split_tops", "area", "strip"]
         )
-        session.param.watch(lambda event: self._change_tool(), "tool")
+        session.param.watch(lambda event: self._change_tool(event.old, event.new), "tool")
         session.param.watch(lambda event: self._look_at(event.new), "focus", onlychanged=False)
 
     def click(self, x: float, y: float, adds: bool = False) -> None:
@@ -221,10 +221,12 @@ class Maps:
         else:
             session.select(session.run.source.ids_in(extent))
 
-    def _change_tool(self) -> None:
-        with changing(self.layout):
-            for figure in self._figures:
-                figure.drag_draws(self._session.tool == "area")
+    def _change_tool(self, earlier: str, tool: str) -> None:
+        # Only an area needs the drag. Otherwise it stays what the user chose in the toolbar.
+        if "area" in (earlier, tool):
+            with changing(self.layout):
+                for figure in self._figures:
+                    figure.drag_draws(tool == "area")
 
     def _switch_on(self, overlay: str) -> None:
         self.overlays.value = list(dict.fromkeys([*self.overlays.value, overlay]))
