@@ -170,6 +170,12 @@ def test_every_view_selects_and_shows_the_selection(page, tmp_path, cones):
     page.locator(".tree-table th", has_text="Height").click()
     click_on_map(page, 21.5, 9.5)
     expect(page.locator(".tree-table tr.selected td").nth(1)).to_have_text("17.0")
+    # The card moves to the side of the map that the tree is not on, each time.
+    middle, _ = map_position(page, 15, 15)
+    assert facts.bounding_box()["x"] < middle
+    click_on_map(page, 9, 9)
+    expect(facts).to_contain_text("Tree 1")
+    assert facts.bounding_box()["x"] > middle
 
     press(page, "Sizes")
     page.wait_for_function(browsing.HAS_BARS)

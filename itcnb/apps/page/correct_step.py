@@ -7,7 +7,7 @@ from itcnb.apps.page.adjust_step import SURVEY_NOTE
 from itcnb.apps.page.learning_panel import LearningPanel
 from itcnb.apps.page.review_panel import ReviewPanel
 from itcnb.apps.page.summaries import plural
-from itcnb.apps.page.theme import button, line, stack, text
+from itcnb.apps.page.theme import button, line, set_shown, stack, text
 from itcnb.apps.session import Session
 from itcnb.apps.workbench.history import describe_edit
 
@@ -45,7 +45,7 @@ class CorrectStep:
         self.redo = button("Redo", session.redo)
         self._edits = text(name="edits")
         self._actions = line(self.merge, self.split, self.delete)
-        self._splitting = line(self.finish_split, cancel, visible=False)
+        self._splitting = line(self.finish_split, cancel)
         self.review = ReviewPanel(session)
         self.learning = LearningPanel(session, apply)
 
@@ -74,8 +74,8 @@ class CorrectStep:
 
         count = len(session.selection)
         self._instruction.object = _instruction(session)
-        self._actions.visible = session.tool != "split"
-        self._splitting.visible = session.tool == "split"
+        set_shown(self._actions, session.tool != "split")
+        set_shown(self._splitting, session.tool == "split")
         self.merge.disabled = count < 2
         self.split.disabled = count != 1
         self.delete.disabled = count == 0

@@ -17,7 +17,7 @@ from itcnb.apps.page.map_figure import (
     positions,
     top_dots,
 )
-from itcnb.apps.page.theme import SHRINKING, dressed, line, text
+from itcnb.apps.page.theme import SHRINKING, dressed, line, set_shown, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.workbench.runs import Run
@@ -70,6 +70,8 @@ _FACTS_STYLE = """
 th, td { padding: 1px 0; border: 0; } th { padding-right: 14px; } table, p { margin: 0; }
 .muted { font-size: 11px; }
 """
+_AT_LEFT = {"left": "8px", "right": "auto"}
+_AT_RIGHT = {"left": "auto", "right": "38px"}
 
 
 class _Painting(NamedTuple):
@@ -157,7 +159,8 @@ class Maps:
         self.overlays = dressed(
             pn.widgets.CheckBoxGroup(options=OVERLAYS, value=["tops"], inline=True, align="center")
         )
-        self._facts = text(name="tree-facts", css=_FACTS_STYLE, sizing_mode=None, visible=False)
+        self._facts = text(name="tree-facts", css=_FACTS_STYLE, sizing_mode=None)
+        set_shown(self._facts, False)
         self._captions = []
         self._sides = []
         for name, figure in zip("ab", self._figures, strict=True):
@@ -335,5 +338,5 @@ class Maps:
                 # The card keeps out of the way of the trees that it is about.
                 x, _ = source.around(np.array(session.selection), margin=0).centre
                 is_east = x > self._viewport.window.extent.centre[0]
-                self._facts.styles = {"left": "8px"} if is_east else {"right": "38px"}
-            self._facts.visible = bool(session.selection) and session.tool == "select"
+                self._facts.styles = self._facts.styles | (_AT_LEFT if is_east else _AT_RIGHT)
+            set_shown(self._facts, bool(session.selection) and session.tool == "select")

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from itcnb.apps.page import summaries
-from itcnb.apps.page.theme import button, line, stack, text
+from itcnb.apps.page.theme import button, line, set_shown, stack, text
 from itcnb.apps.session import Session
 
 _TITLE_STYLE = """
@@ -93,7 +93,9 @@ class Notices:
 
     def _box(self, words: Any, dismiss: Callable[[], None], colour: str) -> Any:
         close = button("Close", dismiss, width=60)
-        return line(words, close, styles=_NOTICE | {"background": colour}, visible=False)
+        box = line(words, close, styles=_NOTICE | {"background": colour})
+        set_shown(box, False)
+        return box
 
     def _show_activity(self) -> None:
         stage = self._session.activity
@@ -105,7 +107,7 @@ class Notices:
         problems = filter(None, [session.mishap, *session.problems])
         html = "<br><br>".join(escape(problem.text) for problem in problems)
         self.problem.param.update(object=html, visible=bool(html))
-        self._problem_box.visible = bool(html)
+        set_shown(self._problem_box, bool(html))
 
     def _dismiss_problem(self) -> None:
         self._session.param.update(mishap=None, problems=())
@@ -118,7 +120,7 @@ class Notices:
         warnings = self._warnings()
         more = f" <small>{len(warnings) - 1} more under Scan.</small>" if len(warnings) > 1 else ""
         self._warning.object = escape(warnings[0]) + more if warnings else ""
-        self._warning_box.visible = bool(warnings)
+        set_shown(self._warning_box, bool(warnings))
 
     def _dismiss_warning(self) -> None:
         self._dismissed_warnings += map(_topic, self._warnings())

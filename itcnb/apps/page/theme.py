@@ -134,6 +134,16 @@ def fold(title: str, *parts: Any) -> pn.Card:
     )
 
 
+def set_shown(part: Any, is_shown: bool) -> None:
+    """Show or hide a part that holds no figure, and comes and goes at every other click.
+
+    A change of `visible` has Bokeh lay out the whole page anew, which takes as long as an edit
+    itself. A change of style does not.
+    """
+    # The browser keeps a style that is merely left out, and drops one that is empty.
+    part.styles = part.styles | {"display": "" if is_shown else "none"}
+
+
 def mark_fault(widget: Any, is_at_fault: bool) -> None:
     """Ring a control in red, or take the ring away."""
     others = [name for name in widget.css_classes if name != "at-fault"]
