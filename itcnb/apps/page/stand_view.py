@@ -32,6 +32,9 @@ def _cloud(source: Source, view: Extent, by: str, kind: str) -> _Cloud:
     dots = in_view.take(thinned(len(in_view.x), POINT_BUDGET))
     share = f"{len(dots.x):,} of " if len(dots.x) < len(in_view.x) else ""
     words = f"{share}{len(in_view.x):,} {kind}"
+    # From afar a survey gives its canopy without its trees, which would be all grey.
+    if not dots.tree_id.any():
+        by = "height"
     return _Cloud(dots, *dot_colours(source, dots, by), source.tallest, words)
 
 
