@@ -15,7 +15,9 @@ from itcnb.io.paths import printable
 
 _PICTURE_DPI = 130
 # A clause of a note that names an option is advice for the analyst, and means nothing to a client.
-_ADVICE = re.compile(r"\(--[a-z]|\b(give|with|set|regional) \w+=|\bchange scale|\bresult\.\w")
+_ADVICE = re.compile(
+    r"\(--[a-z]|\b(give|with|set|regional) \w+=|\bchange scale|\blower [a-z]+_\w|\bresult\.\w"
+)
 _BETWEEN_CLAUSES = re.compile(r"(?<=[.;]) (?=\S)")
 
 _STYLE = """

@@ -5,6 +5,7 @@ import pytest
 
 import itcnb
 from itcnb.methods.unlikely_trees import notes_on_wide_crowns
+from itcnb.views.document import warnings_and_remarks
 from tests import scans
 
 FOOT = 0.3048
@@ -39,6 +40,13 @@ def test_modes_that_chain_through_a_stand_are_named_with_a_cure_that_works(plant
     assert "use a larger one, or lower merge_distance" in warning
     for cured in (itcnb.AMS3D(), itcnb.AMS3D(m1=0.06, merge_distance=0.25)):
         assert warnings_of(itcnb.segment(plantation, cured)) == []
+
+
+def test_a_report_keeps_the_warning_and_leaves_out_the_setting(plantation):
+    chained = itcnb.segment(plantation, itcnb.AMS3D(m1=0.06))
+    (warning,), _ = warnings_and_remarks(chained.notes)
+    assert "many trees run together" in warning
+    assert warning.endswith("they chain from tree to tree.")
 
 
 @pytest.mark.parametrize(
