@@ -9,6 +9,7 @@ import numpy as np
 import panel as pn
 
 from itcnb.apps.tasks import LatestOnly
+from itcnb.apps.text_pane import TextPane
 from itcnb.apps.widgets import on_release, parameter_widget, with_help
 from itcnb.apps.workbench.advice import Problem
 from itcnb.core.errors import ParameterError
@@ -36,7 +37,7 @@ _SETTINGS_PER_ROW = 2
 
 def _live_figure(draw: Callable[[], Any], widgets: list[Any], controls: Any) -> pn.Column:
     """The controls, a line for errors, and a figure that is redrawn when a widget is let go."""
-    problem = pn.pane.HTML()
+    problem = TextPane()
     figure = pn.pane.HoloViews(backend="bokeh")
 
     def show_figure(drawn: Any) -> None:

@@ -168,6 +168,7 @@ def test_the_dashboard_fits_its_cell_and_crowns_can_be_corrected_there(lab):
     with lab.expect_download() as download:
         lab.get_by_text("Download results").click()
     assert "report.html" in zipfile.ZipFile(download.value.path()).namelist()
+    assert lab.blocked == []
 
 
 def test_the_saved_notebook_draws_when_it_is_opened_again(lab):

@@ -8,6 +8,8 @@ from typing import Any
 
 import panel as pn
 
+from itcnb.apps.text_pane import TextPane
+
 ACCENT = "#1f6b4a"
 INK = "#1d2a24"
 MUTED = "#55645c"
@@ -107,7 +109,7 @@ def text(html: str = "", name: str | None = None, css: str = "", **options: Any)
     """A piece of HTML, in which any user's text has been escaped. `name` becomes its CSS class."""
     options = {"margin": 0, "sizing_mode": "stretch_width", "disable_math": True} | options
     classes = [name] if name else []
-    return pn.pane.HTML(html, css_classes=classes, stylesheets=[_TEXT + css], **options)
+    return TextPane(html, css_classes=classes, stylesheets=[_TEXT + css], **options)
 
 
 def stack(*parts: Any, gap: int = 10, **options: Any) -> pn.Column:
