@@ -13,9 +13,11 @@ _WIDEST_USUAL_CROWN = 30
 
 def notes_on_tall_trees(result: Result) -> tuple[str, ...]:
     """A warning if a scan without a CRS has trees as tall as ordinary ones would be in feet."""
+    if result.scene.frame.crs is not None:
+        return ()
     tallest = result.scene.points.height[result.top_points].max(initial=0)
     # Heights that no tree has were noted when they were measured.
-    if result.scene.frame.crs is not None or not _TALLEST_USUAL_TREE < tallest <= TALLEST_TREE:
+    if not _TALLEST_USUAL_TREE < tallest <= TALLEST_TREE:
         return ()
     return (
         f"Warning: The tallest tree is {tallest:.0f} m high, and the scan names no CRS. If it is "
