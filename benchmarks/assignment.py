@@ -3,7 +3,7 @@
 import pandas as pd
 
 import itcnb
-from itcnb.core.progress import listening
+from itcnb.core.runtime.progress import listening
 
 NAMES = ["NIWO_001", "SJER_045", "HARV_041", "ABBY_076"]
 GRID = {"window": [1, 2, 3, 5], "smoothing_size": [0.5, 1.5, 3]}

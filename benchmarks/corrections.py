@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 import itcnb
-from itcnb.evaluation.corrections import learn_from_corrections
+from itcnb.evaluation.calibration.corrections import learn_from_corrections
 
 SIDE = 100
 PRESETS = ("plantation", "broadleaf", "mixed", "layered")

@@ -18,7 +18,7 @@ from rasterio.windows import Window
 
 import itcnb
 from benchmarks.common import run_process
-from itcnb.core.classes import GROUND
+from itcnb.core.cloud import GROUND
 from itcnb.results.labels import highest_points
 
 PLOTS = ("chablais", "LPine3", "TEAK_043", "NIWO_001", "HARV_041", "SJER_045", "ABBY_076")

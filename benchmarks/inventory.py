@@ -10,9 +10,9 @@ from shapely import affinity
 
 import itcnb
 from benchmarks.common import real_plots
-from itcnb.core.progress import track
-from itcnb.datasets.field_plots import SITES, STEMS_PREFIX
-from itcnb.forestry.equations import basal_area
+from itcnb.core.runtime.progress import track
+from itcnb.datasets.published.field_plots import SITES, STEMS_PREFIX
+from itcnb.forestry.allometry.equations import basal_area
 
 PRESETS = ("mixed", "layered", "broadleaf", "plantation")
 SEEDS = range(30)

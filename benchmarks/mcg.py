@@ -7,9 +7,9 @@ from sklearn.metrics import balanced_accuracy_score
 import itcnb
 from benchmarks.accuracy import f1_table
 from benchmarks.common import real_plots, side_by_side
-from itcnb.core.grid import Frame
-from itcnb.core.progress import listening
-from itcnb.io.rasters import CanopyRaster
+from itcnb.core.geometry.grid import Frame
+from itcnb.core.runtime.progress import listening
+from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.methods.graph.tree_types import labelled_pixels, train_forest
 
 

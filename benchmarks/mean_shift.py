@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import itcnb
 from benchmarks.common import real_plots, site_scores
-from itcnb.core.progress import listening
+from itcnb.core.runtime.progress import listening
 
 
 def prepared(cloud):

@@ -9,9 +9,9 @@ import onnx
 
 import itcnb
 from benchmarks.common import side_by_side
-from itcnb.methods.learned import models
+from itcnb.methods.learned import net
 from itcnb.methods.learned.network import run_network
-from itcnb.methods.learned.sight import layers_on, network_grid
+from itcnb.methods.learned.prediction import layers_on, network_grid
 
 
 def convolve(values: np.ndarray, kernels: np.ndarray, bias: np.ndarray, stride: int) -> np.ndarray:
@@ -49,7 +49,7 @@ def run_in_numpy(graph: onnx.GraphProto, layers: dict[str, np.ndarray]) -> np.nd
 def main() -> None:
     scene = itcnb.datasets.simulate("mixed", size=100, density=8).scene
     layers = layers_on(network_grid(scene.grid(0.5)), scene.points, is_cloud=True)
-    weights = models.network_file(models.ALL_SITES)
+    weights = net.network_file(net.ALL_SITES)
     graph = onnx.load(weights).graph
     jobs = {
         "ONNX Runtime": lambda: run_network(layers, views=1, weights=weights).heat,

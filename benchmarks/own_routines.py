@@ -23,16 +23,15 @@ from scipy import interpolate, ndimage, sparse, spatial
 
 import itcnb
 from benchmarks.common import bcts_tiles
-from itcnb.core.hulls import convex_volume, hull_corners
-from itcnb.core.points import group_by, to_steps
-from itcnb.core.progress import listening
-from itcnb.core.triangulation import interpolate_linear
-from itcnb.core.unions import connected
-from itcnb.methods.canopy._flooding import flood
+from itcnb.core.geometry.hulls import convex_volume, hull_corners
+from itcnb.core.geometry.points import group_by, to_steps
+from itcnb.core.geometry.triangulation import interpolate_linear
+from itcnb.core.geometry.unions import connected
+from itcnb.core.runtime.progress import listening
 from itcnb.methods.canopy.tops import local_maxima
+from itcnb.methods.canopy.watershed import flood
+from itcnb.prepare.canopy import fill_holes, gaussian, median
 from itcnb.prepare.noise import isolated_points
-from itcnb.prepare.smoothing import gaussian, median
-from itcnb.prepare.surfaces import fill_holes
 
 REPEATS = 3
 MIN_HEIGHT = 2.0

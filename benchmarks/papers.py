@@ -6,7 +6,7 @@ For each departure, the defaults are run with that one thing put back as the pap
 import itcnb
 from benchmarks.accuracy import f1_table
 from benchmarks.common import real_plots
-from itcnb.core.progress import listening
+from itcnb.core.runtime.progress import listening
 
 # Settings that only make sense together are put back together.
 DEPARTURES = {

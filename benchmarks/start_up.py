@@ -11,7 +11,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from itcnb.core import precompiling
+from itcnb.core.runtime import precompiling
 
 # Runs the command as it would go without any other process to compile for it.
 ALONE = "import itcnb.cli as cli; cli._COMPILING_COMMANDS = (); cli.run()"

@@ -17,9 +17,9 @@ import pandas as pd
 
 import itcnb
 from benchmarks.common import bcts_tiles
-from itcnb.core.classes import BUILDING, GROUND
-from itcnb.datasets.presets import PRESETS
-from itcnb.prepare.structures import find_structures
+from itcnb.core.cloud import BUILDING, GROUND
+from itcnb.datasets.simulator.presets import PRESETS
+from itcnb.prepare.structures.detection import find_structures
 
 UNCLASSIFIED = 1
 VEGETATION = (3, 4, 5)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import itcnb
-from itcnb.core.classes import GROUND
-from itcnb.datasets.downloads import fetch
+from itcnb.core.cloud import GROUND
+from itcnb.datasets.published.downloads import fetch
 
 UNCLASSIFIED = 1
 RESOLUTION = 1.0

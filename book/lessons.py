@@ -14,7 +14,7 @@ from PIL import Image
 
 from book.capture import FIGURE
 from book.stills import camera
-from itcnb.core.threads import available_cpus
+from itcnb.core.runtime.threads import available_cpus
 
 ROOT = Path(__file__).parents[1]
 # A kernel takes up to a gigabyte, so more than a few at once would not fit a laptop.

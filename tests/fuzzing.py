@@ -19,7 +19,7 @@ import numpy as np
 from laspy.vlrs.known import GeoDoubleParamsVlr, GeoKeyEntryStruct
 
 import itcnb
-from itcnb.io.field_sheets import read_field_sheet
+from itcnb.io.references.field_sheets import read_field_sheet
 from tests import scans
 
 # A case that takes this many seconds counts as a hang, and ends the process with a traceback.

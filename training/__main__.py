@@ -12,9 +12,9 @@ from pathlib import Path
 import pandas as pd
 
 import itcnb
-from itcnb.core.progress import track
-from itcnb.core.threads import thread_count
-from itcnb.methods.learned import models
+from itcnb.core.runtime.progress import track
+from itcnb.core.runtime.threads import thread_count
+from itcnb.methods.learned import net
 from training import stands
 from training.examples import Example, from_plot
 from training.folds import FOLDS, Hidden, fold_file, hide, real_plots
@@ -40,7 +40,7 @@ def train_networks(
 ) -> None:
     """Train the networks that are missing, each on a core of its own."""
     fold_of_path: dict[Path, int | None] = {fold_file(folder, fold): fold for fold in FOLDS}
-    fold_of_path[folder / f"{models.ALL_SITES}.onnx"] = None
+    fold_of_path[folder / f"{net.ALL_SITES}.onnx"] = None
     missing = {path: fold for path, fold in fold_of_path.items() if not path.exists()}
     if not missing:
         return
@@ -68,17 +68,17 @@ def fit_judges(plots: list[itcnb.datasets.Plot], hidden: dict[str, Hidden], fold
         crowns_of_fold[fold].append(judged_crowns(plot, fold_file(folder, fold)))
     crowns = {fold: pd.concat(tables) for fold, tables in crowns_of_fold.items()}
 
-    fit_judge(pd.concat(crowns.values())).write(folder / f"{models.ALL_SITES}.json")
+    fit_judge(pd.concat(crowns.values())).write(folder / f"{net.ALL_SITES}.json")
     for fold in FOLDS:
         others = pd.concat([crowns[other] for other in FOLDS if other != fold])
         fit_judge(others).write(fold_file(folder, fold).with_suffix(".json"))
 
 
 def copy_into_package(folder: Path) -> None:
-    sources = {models.ALL_SITES: folder / models.ALL_SITES, models.HELD_OUT: fold_file(folder, 0)}
+    sources = {net.ALL_SITES: folder / net.ALL_SITES, net.HELD_OUT: fold_file(folder, 0)}
     for name, source in sources.items():
         for ending in (".onnx", ".json"):
-            shutil.copyfile(source.with_suffix(ending), models.FOLDER / f"{name}{ending}")
+            shutil.copyfile(source.with_suffix(ending), net.FOLDER / f"{name}{ending}")
 
 
 def main() -> None:

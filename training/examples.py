@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 import itcnb
-from itcnb.core.grid import Grid
-from itcnb.methods.learned.windows import closed
-from itcnb.prepare.surfaces import canopy_surface
+from itcnb.core.geometry.grid import Grid
+from itcnb.methods.learned.features import closed
+from itcnb.prepare.canopy import canopy_surface
 
 # An outline has a corner in each of these directions, so its box can be found after any turn.
 _ANGLES = np.linspace(0, 2 * np.pi, num=16, endpoint=False)

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
-from itcnb.core.progress import track
+from itcnb.core.runtime.progress import track
 from training import stands
 from training.examples import Example
 from training.loss import loss_of

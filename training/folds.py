@@ -6,7 +6,7 @@ from typing import NamedTuple
 import shapely
 
 import itcnb
-from itcnb.datasets.real import CORE_SITES, NEON_PREFIX, NEON_SITES
+from itcnb.datasets.published.sites import CORE_SITES, NEON_PREFIX, NEON_SITES
 
 #: The sites that each fold leaves out whole. The first has those that the lessons score.
 #: Chablais has no crowns to train on, so no network sees it.

@@ -7,10 +7,9 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 import itcnb
-from itcnb.methods.learned.judge import GREATEST_DEVIATION, Judge
-from itcnb.methods.learned.layers import CELL_SIZE
-from itcnb.methods.learned.reading import Looking, read_scene
-from itcnb.methods.learned.traits import crown_traits
+from itcnb.methods.learned.confidence import GREATEST_DEVIATION, ConfidenceModel, crown_traits
+from itcnb.methods.learned.features import CELL_SIZE
+from itcnb.methods.learned.prediction import PredictionSettings, read_scene
 
 # `itcnb.add_confidence` rates any method's trees, so the judge meets other methods' mistakes too.
 _SHARES = {"auto": 1.0, "watershed": 0.25, "ams3d": 0.25}
@@ -25,7 +24,9 @@ _NOT_TRAITS = ["method", "site", "is_matched"]
 def judged_crowns(plot: itcnb.datasets.Plot, network: Path) -> pd.DataFrame:
     """The traits of a plot's trees by several methods, and whether the reference has each."""
     auto = itcnb.Auto(weights=str(network))
-    reading = read_scene(plot.scene, Looking(network, auto.views, CELL_SIZE), auto.min_height)
+    reading = read_scene(
+        plot.scene, PredictionSettings(network, auto.views, CELL_SIZE), auto.min_height
+    )
     tables = []
     for name in _SHARES:
         result = itcnb.segment(plot.scene, auto if name == "auto" else name)
@@ -40,7 +41,7 @@ def judged_crowns(plot: itcnb.datasets.Plot, network: Path) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def fit_judge(crowns: pd.DataFrame) -> Judge:
+def fit_judge(crowns: pd.DataFrame) -> ConfidenceModel:
     """A judge from the rows that `judged_crowns` gave."""
     traits = crowns.drop(columns=_NOT_TRAITS)
     trees_at_site = crowns.groupby(["site", "method"]).is_matched.transform("size")
@@ -50,7 +51,7 @@ def fit_judge(crowns: pd.DataFrame) -> Judge:
     standardised = ((traits - mean) / deviation).clip(-GREATEST_DEVIATION, GREATEST_DEVIATION)
     regression = LogisticRegression(C=_FREEDOM)
     regression.fit(standardised, crowns.is_matched, sample_weight=weight / weight.mean())
-    return Judge(
+    return ConfidenceModel(
         traits=list(traits),
         mean=mean.tolist(),
         deviation=deviation.tolist(),

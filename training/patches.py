@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itcnb.methods.learned.layers import CELL_SIZE, input_layers
+from itcnb.methods.learned.features import CELL_SIZE, input_layers
 from training.examples import Example
 from training.stands import log_uniform
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from itcnb.datasets.presets import PRESETS, Foliage, Layer, Preset
-from itcnb.datasets.simulation import grow_and_scan
+from itcnb.datasets.simulator.presets import PRESETS, Foliage, Layer, Preset
+from itcnb.datasets.simulator.simulation import grow_and_scan
 from training.examples import Example, from_point_labels
 
 SITE = "simulated"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itcnb.core.jit import compiled
+from itcnb.core.runtime.jit import compiled
 from training.patches import SIDE, Patch
 
 # The heat falls off from a crown's centre as a bell curve with this deviation, in crown radii.

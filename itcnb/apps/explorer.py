@@ -13,18 +13,15 @@ import panel as pn
 from itcnb.apps.page.adjust_step import AdjustStep
 from itcnb.apps.page.correct_step import CorrectStep
 from itcnb.apps.page.export_step import ExportStep
-from itcnb.apps.page.grid import Grid
 from itcnb.apps.page.maps import Maps
 from itcnb.apps.page.notices import Header, Notices
 from itcnb.apps.page.open_step import OpenStep
-from itcnb.apps.page.side_views import SideViews
-from itcnb.apps.page.stand_view import StandView
-from itcnb.apps.page.theme import Pages, button, dressed, line, stack
+from itcnb.apps.page.side_views import SideViews, StandView
+from itcnb.apps.page.theme import PageLayout, Pages, button, dressed, line, stack
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import is_served
-from itcnb.apps.workbench.advice import Problem
-from itcnb.apps.workbench.blame import as_problem
 from itcnb.apps.workbench.inputs import Inputs, given_inputs
+from itcnb.apps.workbench.problems import Problem, as_problem
 from itcnb.apps.workbench.runs import Run
 from itcnb.core.errors import ItcnbError
 from itcnb.methods.registry import DEFAULT_METHOD
@@ -127,7 +124,7 @@ class Explorer(pn.viewable.Viewer):
         if side < len(self.runs) and x is not None:
             self._maps.click(x, y)
 
-    def _lay_out(self) -> Grid:
+    def _lay_out(self) -> PageLayout:
         steps = {
             OPEN: self._open.layout,
             ADJUST: self._adjust.layout,
@@ -155,7 +152,7 @@ class Explorer(pn.viewable.Viewer):
             "stand": self._stand.layout,
             "views": self._views.layout,
         }
-        return Grid(parts, fills_window=is_served())
+        return PageLayout(parts, fills_window=is_served())
 
     def _way_on(self, step: str) -> list[pn.widgets.Button]:
         if step not in _NEXT_STEPS:

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import param
 
 from itcnb.apps.tasks import LatestOnly
-from itcnb.apps.workbench.advice import Problem
 from itcnb.apps.workbench.history import History
-from itcnb.apps.workbench.inputs import Job
+from itcnb.apps.workbench.inputs import RunRequest
+from itcnb.apps.workbench.problems import Problem
 from itcnb.apps.workbench.runs import EXTRAS, Run, Workbench
-from itcnb.results.edits import Edit
+from itcnb.results.editing import Edit
 from itcnb.views.axes import Extent
 
 
 class _Request(NamedTuple):
     """All that decides the runs on the page. `second` is the job that is compared, if any."""
 
-    job: Job
-    second: Job | None
+    job: RunRequest
+    second: RunRequest | None
     history: History
 
 
@@ -93,7 +93,7 @@ class Session(param.Parameterized):
 
     # Finding trees
 
-    def propose(self, job: Job, second: Job | None) -> None:
+    def propose(self, job: RunRequest, second: RunRequest | None) -> None:
         """Show these jobs; but ask first, if that would take corrected trees off the map."""
         run = self.run
         has_edits = run is not None and run.result is not None and bool(run.result.edits)
@@ -120,7 +120,7 @@ class Session(param.Parameterized):
     def _extras(self) -> tuple[str, ...]:
         return tuple(extra for extra in EXTRAS if extra in self._extras_of_view.values())
 
-    def _go_to(self, job: Job, second: Job | None) -> None:
+    def _go_to(self, job: RunRequest, second: RunRequest | None) -> None:
         self.question = None
         self._is_from_controls = True
         history = self._histories.get(job.key, History())

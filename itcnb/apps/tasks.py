@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import panel as pn
 
-from itcnb.apps.delivery import Action, keep_the_queue_moving, way_back_to
-from itcnb.apps.workbench.advice import Problem
-from itcnb.apps.workbench.blame import as_problem
-from itcnb.core.progress import Listener, listening
+from itcnb._compat.panel import Action, keep_the_queue_moving, way_back_to
+from itcnb.apps.workbench.problems import Problem, as_problem
+from itcnb.core.runtime.progress import Listener, listening
 
 Work = Callable[[], Any]
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import panel as pn
 
-from itcnb.apps.workbench.blame import UPLOAD_PREFIX
-from itcnb.apps.workbench.guards import MAX_UPLOAD_MB, MAX_UPLOAD_POINTS
+from itcnb.apps.workbench.opening import MAX_UPLOAD_MB, MAX_UPLOAD_POINTS
+from itcnb.apps.workbench.problems import UPLOAD_PREFIX
 
 LIMITS = f"Up to {MAX_UPLOAD_MB} MB and {MAX_UPLOAD_POINTS // 10**6} million points."
 

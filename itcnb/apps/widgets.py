@@ -1,4 +1,4 @@
-"""A widget for each kind of setting, made from what the setting declares."""
+"""A widget for each kind of setting, and a piece of HTML whose text can change."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,22 @@ _SETTING_WIDTH = 220
 _SLIDER_STEPS = 50
 # Up to three decimals, with no trailing zeros.
 _SLIDER_FORMAT = "0[.][000]"
+
+
+class TextPane(pn.pane.HTML):
+    """Like Panel's own, which sets every property anew when its text changes.
+
+    In a notebook, that swaps the embedded stylesheets for links to the internet. On any page, it
+    has the browser lay everything out again.
+    """
+
+    # Panel must not choose this class for other people's text.
+    priority = False
+
+    def _update(self, ref: str, model: Any) -> None:
+        properties = self._get_properties(model.document)
+        properties.pop("stylesheets", None)
+        model.update(**properties)
 
 
 def on_release(widget: Any, react: Callable[[], Any]) -> None:

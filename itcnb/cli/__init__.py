@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import NoReturn
 
-from itcnb.cli import exit_status
-from itcnb.cli.arguments import build_parser
+from itcnb.cli.arguments import INTERRUPTED, REFUSED, build_parser
 from itcnb.core.errors import ItcnbError
-from itcnb.core.progress import listening
+from itcnb.core.runtime.progress import listening
 
 # Python's own threshold is some hundreds of new objects.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -50,7 +49,7 @@ def _run_subcommand(options: Namespace) -> int:
     subcommand = COMMANDS[options.command]
     with listening(listener, bars=not is_quiet), ExitStack() as stack:
         if options.command in _COMPILING_COMMANDS:
-            from itcnb.core.precompiling import helped
+            from itcnb.core.runtime.precompiling import helped
 
             stack.enter_context(helped())
         return subcommand(options)
@@ -66,16 +65,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run_subcommand(options)
     except ItcnbError as error:
         _print_error(str(error))
-        return exit_status.REFUSED
+        return REFUSED
     except MemoryError:
         _print_error("Memory ran out; work in smaller pieces with --tile-size.")
-        return exit_status.REFUSED
+        return REFUSED
     except BrokenPipeError:
         # The output's reader, such as head, has seen enough. What is still unwritten is sent
         # nowhere, or Python would complain of the pipe again as it exits.
         nowhere = os.open(os.devnull, os.O_WRONLY)
         os.dup2(nowhere, sys.stdout.fileno())
-        return exit_status.REFUSED
+        return REFUSED
     except KeyboardInterrupt:
         _print_error("Interrupted; nothing was left half-written.")
-        return exit_status.INTERRUPTED
+        return INTERRUPTED

@@ -1,4 +1,4 @@
-"""The command line's options.
+"""The command line's options, and the numbers by which the command says how it ended.
 
 Nothing here imports NumPy or a method, so that ``itcnb --help`` answers at once.
 """
@@ -8,8 +8,17 @@ import re
 from typing import NoReturn
 
 import itcnb
-from itcnb.cli import exit_status
 from itcnb.methods.registry import DEFAULT_METHOD, METHODS
+
+SUCCESS = 0
+#: An input, a setting or the output folder could not be used.
+REFUSED = 1
+#: The command line itself is wrong.
+USAGE_ERROR = 2
+#: A survey was written, but some of its files or tiles failed.
+SOME_FAILED = 3
+#: Ctrl-C. Shells report it as 128 plus the number of its signal, which is 2.
+INTERRUPTED = 130
 
 # The port that Panel and Bokeh servers usually take.
 _DASHBOARD_PORT = 5006
@@ -21,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
     """A parser that answers a mistake with one line, where argparse prints the whole usage."""
 
     def error(self, message: str) -> NoReturn:
-        self.exit(exit_status.USAGE_ERROR, f"{self.prog}: {message}; see {self.prog} --help.\n")
+        self.exit(USAGE_ERROR, f"{self.prog}: {message}; see {self.prog} --help.\n")
 
 
 def _pair(text: str) -> tuple[str, str]:

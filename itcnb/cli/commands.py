@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import itcnb
-from itcnb.cli import exit_status
-from itcnb.cli.scans import open_scene
-from itcnb.cli.segmenting import save_result, segment
+from itcnb.cli import arguments
+from itcnb.cli.segmenting import open_scene, save_result, segment
 from itcnb.core.errors import ParameterError
 
 
@@ -66,12 +65,12 @@ def evaluate(options: Namespace) -> int:
         print(outcome)
         if by_class is not None:
             print(by_class.round(decimals=3).to_string())
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def inventory(options: Namespace) -> int:
     """Take stock of a saved result or survey, and write its tables, maps and report."""
-    from itcnb.views.inventory_page import save_with_report
+    from itcnb.views.reports.inventory import save_with_report
 
     stock = itcnb.inventory(
         options.folder,
@@ -94,14 +93,14 @@ def inventory(options: Namespace) -> int:
     if len(stock.errors):
         print(f"Errors on held-out field data:\n{stock.errors.round(1).to_string(index=False)}")
     print(f"Written to {folder}; start with {report.name}.")
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def export(options: Namespace) -> int:
     """Write chosen trees of a saved result or survey as a cloud each."""
     files = itcnb.export_trees(options.folder, options.trees, options.out)
     print(f"Written to {options.out}: {len(files):,} file(s), from {files[0].name}")
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def demo(options: Namespace) -> int:
@@ -113,7 +112,7 @@ def demo(options: Namespace) -> int:
     result = itcnb.segment(stand.cloud, method)
     save_result(result, options.out, with_report=True)
     print(itcnb.evaluate(result, stand.stems))
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def info(options: Namespace) -> int:
@@ -124,7 +123,7 @@ def info(options: Namespace) -> int:
     # A scene's notes begin with the input's own, which the report has shown.
     for note in scene.notes[len(scene.source.notes) :]:
         print(f"  heights  {note}")
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def methods(options: Namespace) -> int:
@@ -135,7 +134,7 @@ def methods(options: Namespace) -> int:
         print(settings_help(options.name))
     else:
         print(methods_help())
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def lab(options: Namespace) -> int:
@@ -147,7 +146,7 @@ def lab(options: Namespace) -> int:
         # JupyterLab takes this process over, and any text that still waited would be lost.
         print(line, flush=True)
     if options.copy_only:
-        return exit_status.SUCCESS
+        return arguments.SUCCESS
     from itcnb.cli.warming import warm_up_in_background
 
     warm_up_in_background()
@@ -174,7 +173,7 @@ def app(options: Namespace) -> int:
         options.prefix,
         show=not options.no_browser,
     )
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 def warm_up(options: Namespace) -> int:
@@ -183,7 +182,7 @@ def warm_up(options: Namespace) -> int:
 
     warming.warm_up()
     print("itcnb is ready.")
-    return exit_status.SUCCESS
+    return arguments.SUCCESS
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {

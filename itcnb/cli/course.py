@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import itcnb
-from itcnb.io.staging import replacing, writing_to
+from itcnb.io.folders.staging import replacing, writing_to
 
 FIRST_NOTEBOOK = "00_tour.ipynb"
 _COURSE_SUFFIXES = (".ipynb", ".md")

@@ -1,15 +1,18 @@
-"""The subcommand ``segment``, which runs one scan in one piece and anything larger in tiles."""
+"""The subcommand ``segment``, and the options that describe a scan."""
 
 from __future__ import annotations
 
 import math
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import itcnb
-from itcnb.cli import exit_status
-from itcnb.cli.scans import open_scene, preparation_arguments, reading_arguments
+from itcnb.cli.arguments import SOME_FAILED, SUCCESS
 from itcnb.core.errors import ParameterError
+
+# What --normalized means. Without it, itcnb detects whether z is height.
+_NORMALIZED = {"yes": True, "no": False, None: None}
 
 _REPORT = "report.html"
 _SINGLE_SCAN_OPTIONS = ("confidence", "shape_probability", "report")
@@ -18,9 +21,58 @@ _SURVEY_OPTIONS = ("tile_size", "buffer", "scheduler")
 _MOST_CELLS_IN_ONE_PIECE = 4_000_000
 
 
+def reading_arguments(options: Namespace) -> dict[str, Any]:
+    """The arguments that `itcnb.read_cloud` and `itcnb.segment_survey` have in common."""
+    return {
+        "crs": options.crs,
+        "units": options.units,
+        "z_units": options.z_units,
+        "normalized": _NORMALIZED[options.normalized],
+        "columns": dict(options.column) or None,
+    }
+
+
+def _terrain(options: Namespace) -> itcnb.Terrain | None:
+    if options.terrain is not None:
+        offset = options.terrain_offset or 0.0
+        return itcnb.Terrain(options.terrain, z_units=options.terrain_units, offset=offset)
+    if options.terrain_units is not None or options.terrain_offset is not None:
+        raise ParameterError("--terrain-units and --terrain-offset need a --terrain; name it too.")
+    return None
+
+
+def preparation_arguments(options: Namespace) -> dict[str, Any]:
+    """The arguments that `itcnb.Scene` and `itcnb.segment_survey` have in common."""
+    return {
+        "terrain": _terrain(options),
+        "area": options.area,
+        "classes": options.classes,
+        "noise": options.noise,
+        "keep_structures": options.keep_structures,
+    }
+
+
+def open_scene(path: str, options: Namespace) -> itcnb.Scene:
+    """Read one cloud or raster. It is prepared only when something asks for its points."""
+    from itcnb.io.rasters.canopy import is_raster
+
+    preparation = preparation_arguments(options)
+    if not is_raster(path):
+        return itcnb.Scene(itcnb.read_cloud(path, **reading_arguments(options)), **preparation)
+    canopy = itcnb.read_canopy(
+        path,
+        crs=options.crs,
+        units=options.units,
+        z_units=options.z_units,
+        terrain=preparation["terrain"],
+        area=preparation["area"],
+    )
+    return itcnb.Scene(canopy, **preparation)
+
+
 def save_result(result: itcnb.Result, out: str, with_report: bool) -> None:
     """Write a result, and say what the folder holds."""
-    from itcnb.io import manifest, staging
+    from itcnb.io.folders import manifest, staging
 
     folder = Path(out).expanduser()
     if with_report:
@@ -36,8 +88,8 @@ def save_result(result: itcnb.Result, out: str, with_report: bool) -> None:
 
 
 def _is_large_raster(path: Path) -> bool:
-    from itcnb.io.bands import open_band
-    from itcnb.io.rasters import is_raster
+    from itcnb.io.rasters.canopy import is_raster
+    from itcnb.io.rasters.mosaics import open_band
 
     if not is_raster(path):
         return False
@@ -46,9 +98,8 @@ def _is_large_raster(path: Path) -> bool:
 
 def _is_terrain_of(scan: Path, raster: Path) -> bool:
     """Whether a second input is no further tile, but the terrain model under the first."""
-    from itcnb.io.bands import open_band
-    from itcnb.io.mosaics import map_bounds
-    from itcnb.io.rasters import is_raster
+    from itcnb.io.rasters.canopy import is_raster
+    from itcnb.io.rasters.mosaics import map_bounds, open_band
 
     if not (scan.is_file() and raster.is_file() and raster.stat().st_size and is_raster(raster)):
         return False
@@ -91,7 +142,7 @@ def _segment_survey(options: Namespace, method: itcnb.Method) -> int:
     )
     print(repr(survey))
     print(f"Written to {options.out}")
-    return exit_status.SOME_FAILED if survey.failures else exit_status.SUCCESS
+    return SOME_FAILED if survey.failures else SUCCESS
 
 
 def _segment_scan(options: Namespace, method: itcnb.Method) -> int:
@@ -102,7 +153,7 @@ def _segment_scan(options: Namespace, method: itcnb.Method) -> int:
     if options.shape_probability:
         result = itcnb.add_shape_probability(result)
     save_result(result, options.out, with_report=options.report)
-    return exit_status.SUCCESS
+    return SUCCESS
 
 
 def segment(options: Namespace) -> int:

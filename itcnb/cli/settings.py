@@ -6,7 +6,7 @@ from typing import Any
 
 import param
 
-from itcnb.core.settings_help import allowed_values
+from itcnb.core.settings import allowed_values
 from itcnb.methods.base import Method
 from itcnb.methods.registry import METHODS, method_class
 

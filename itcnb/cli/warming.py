@@ -9,8 +9,8 @@ import numba
 import psutil
 
 import itcnb
-from itcnb.core import jit, precompiling
-from itcnb.core.progress import announce, listening
+from itcnb.core.runtime import jit, precompiling
+from itcnb.core.runtime.progress import announce, listening
 
 # How willing the background process is to give way, on the systems that count it from 0 to 19.
 _NICENESS = 15
@@ -22,7 +22,7 @@ def _marker() -> Path | None:
     if folder is None:
         return None
     package = Path(itcnb.__file__).parent
-    newest = max(path.stat().st_mtime_ns for path in package.rglob("_*.py"))
+    newest = max(path.stat().st_mtime_ns for path in package.rglob("*.py"))
     installation = f"{itcnb.__version__} {numba.__version__} {sys.version} {newest}"
     return folder / f"warm-{hashlib.sha256(installation.encode()).hexdigest()[:16]}"
 

@@ -1,8 +1,14 @@
-"""Declared settings, which are checked when they are set and which document themselves."""
+"""Declared settings: their units, their checks, and the help that is made from them.
+
+Each setting is declared once, with its unit, bounds and meaning. The signature and the docstring
+that ``help``, Shift-Tab and Tab completion show are built from that, so they cannot fall behind.
+"""
 
 import difflib
 import inspect
 import math
+import re
+import textwrap
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +16,132 @@ import param
 from param.parameterized import ParameterizedMetaclass
 
 from itcnb.core.errors import ParameterError
-from itcnb.core.settings_help import (
-    allowed_values,
-    docstring_with_settings,
-    signature_with_settings,
-)
+
+# A numpydoc heading is a line of words over a line of dashes.
+_HEADING = re.compile(r"^\w[\w ]*\n-{3,}$", re.MULTILINE)
+
+
+class Quantity(param.Number):
+    """A numeric setting with a unit, for declaring the settings of your own method.
+
+    The one declaration gives the setting its check, its slider, its line in ``help`` and its
+    range in `itcnb.calibrate`.
+
+    Parameters
+    ----------
+    default : float or None
+        None means that the method picks a value to suit the scan.
+    unit : str
+        Shown beside the value, such as ``"m"``. Lengths are always metres.
+    **options
+        Those of `param.Number`. ``bounds`` are the valid values, ``softbounds`` the range that
+        sliders and calibration grids span, and ``doc`` a line that says what the setting means.
+
+    Examples
+    --------
+    >>> import itcnb
+    >>> class Bands(itcnb.Method):
+    ...     width = itcnb.Quantity(5.0, unit="m", bounds=(1, 40), doc="Width of a band")
+    >>> Bands(width=100)
+    Traceback (most recent call last):
+    itcnb.core.errors.ParameterError: Bands: width cannot be 100; give a number from 1 to 40 m.
+    """
+
+    # param keeps what it knows of a parameter in slots, and copies those to subclasses.
+    __slots__ = ["unit"]
+    _slot_defaults = {**param.Number._slot_defaults, "unit": ""}
+
+    def __init__(self, default: float | None = 0.0, *, unit: str = "", **options: Any) -> None:
+        super().__init__(default=default, **options)
+        self.unit = unit
+
+
+def _range_in_words(parameter: param.Number) -> str:
+    """Such as "from 0.1 to 50 m"; empty for a number with neither bounds nor a unit."""
+    low, high = parameter.bounds or (None, None)
+    words = []
+    if low is not None:
+        words.append(f"from {low:g}")
+    if high is not None:
+        words.append(f"to {high:g}")
+    words.append(getattr(parameter, "unit", ""))
+    return " ".join(words).strip()
+
+
+def allowed_values(parameter: param.Parameter) -> str:
+    """What a parameter takes, in words.
+
+    Examples
+    --------
+    >>> allowed_values(param.Integer(3, bounds=(1, 8)))
+    'a whole number from 1 to 8'
+    """
+    if isinstance(parameter, param.Selector):
+        how_many = "any" if isinstance(parameter, param.ListSelector) else "one"
+        return f"{how_many} of " + ", ".join(map(str, parameter.objects))
+    if isinstance(parameter, param.Boolean):
+        return "True or False"
+    if isinstance(parameter, param.Number):
+        kind = "a whole number" if isinstance(parameter, param.Integer) else "a number"
+        return f"{kind} {_range_in_words(parameter)}".strip()
+    return f"a value like {parameter.default!r}"
+
+
+def _type_in_words(parameter: param.Parameter) -> str:
+    """A parameter's type as numpydoc writes it."""
+    if isinstance(parameter, param.Selector):
+        choices = "{" + ", ".join(map(repr, parameter.objects)) + "}"
+        return f"list of {choices}" if isinstance(parameter, param.ListSelector) else choices
+    # Integer comes before Number, of which it is a subclass.
+    names = {
+        param.Boolean: "bool",
+        param.Integer: "int",
+        param.Number: "float",
+        param.List: "list",
+        param.Dict: "dict",
+    }
+    for kind, name in names.items():
+        if isinstance(parameter, kind):
+            return name
+    return "object"
+
+
+def _numpydoc_entry(name: str, parameter: param.Parameter) -> str:
+    heading = f"{name} : {_type_in_words(parameter)}"
+    if isinstance(parameter, param.Number):
+        heading = f"{heading} {_range_in_words(parameter)}".strip()
+    heading += ", optional" if parameter.default is None else f", default {parameter.default!r}"
+    if not parameter.doc:
+        return heading
+    sentence = parameter.doc.strip().rstrip(".") + "."
+    return heading + "\n" + textwrap.indent(textwrap.fill(sentence, width=88), "    ")
+
+
+def docstring_with_settings(docstring: str, parameters: dict[str, param.Parameter]) -> str:
+    """A class's docstring with a Parameters section, unless its author wrote one."""
+    docstring = inspect.cleandoc(docstring)
+    if not parameters or "\nParameters\n---" in docstring:
+        return docstring
+    entries = [_numpydoc_entry(name, parameter) for name, parameter in parameters.items()]
+    section = "\n".join(["Parameters", "----------", *entries])
+    first_heading = _HEADING.search(docstring)
+    end_of_summary = first_heading.start() if first_heading else len(docstring)
+    parts = [docstring[:end_of_summary].rstrip(), section, docstring[end_of_summary:]]
+    return "\n\n".join(parts).strip()
+
+
+def signature_with_settings(parameters: dict[str, param.Parameter]) -> inspect.Signature:
+    """A keyword for each setting, with its default, and its unit where a type would stand."""
+    keywords = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=parameter.default,
+            annotation=getattr(parameter, "unit", "") or inspect.Parameter.empty,
+        )
+        for name, parameter in parameters.items()
+    ]
+    return inspect.Signature(keywords)
 
 
 def _declared(kind: Any) -> dict[str, param.Parameter]:

@@ -145,7 +145,7 @@ class Lesson:
         """
         from itcnb.course.drawing import course_style  # Matplotlib is slow to import
 
-        draw = self._look_up("diagrams", name)
+        draw = self._look_up(name)
         png = io.BytesIO()
         with course_style():
             draw().savefig(png, format="png", dpi=_DIAGRAM_DPI)
@@ -184,14 +184,14 @@ class Lesson:
             It says whether the answer is right, and why, or gives a hint. ``is_right`` holds the
             outcome.
         """
-        return judge(self._look_up("checks", f"exercise_{exercise}"), *answers)
+        return judge(self._look_up(f"exercise_{exercise}"), *answers)
 
     @staticmethod
     def _say(sentence: str) -> None:
         print(textwrap.fill(sentence, width=_LINE_WIDTH))
 
-    def _look_up(self, package: str, name: str) -> Callable[..., Any]:
-        module_name = f"itcnb.course.{package}.{self._topic}"
+    def _look_up(self, name: str) -> Callable[..., Any]:
+        module_name = f"itcnb.course.lessons.{self._topic}"
         module: ModuleType | None = None
         if importlib.util.find_spec(module_name):
             module = importlib.import_module(module_name)

@@ -11,7 +11,7 @@ from itcnb import datasets
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.datasets.plot import Plot, Stand
-from itcnb.io.references import read_reference
+from itcnb.io.references.reading import read_reference
 
 # A lesson runs a method dozens of times, so a larger scan is cut down to this.
 _WIDEST_PLOT = 100.0

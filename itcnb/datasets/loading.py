@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 from itcnb.core.errors import InputError
-from itcnb.datasets.downloads import DownloadError
 from itcnb.datasets.plot import Plot
-from itcnb.datasets.presets import PRESETS
-from itcnb.datasets.real import SITES, load_real, real_plots
-from itcnb.datasets.simulation import simulate
-from itcnb.io.clouds import read_cloud
-from itcnb.io.images import as_image
-from itcnb.io.rasters import is_raster, read_canopy
-from itcnb.io.references import read_reference
+from itcnb.datasets.published.downloads import DownloadError
+from itcnb.datasets.published.sites import SITES, load_real, real_plots
+from itcnb.datasets.simulator.presets import PRESETS
+from itcnb.datasets.simulator.simulation import simulate
+from itcnb.io.clouds.reading import read_cloud
+from itcnb.io.rasters.canopy import is_raster, read_canopy
+from itcnb.io.rasters.images import as_image
+from itcnb.io.references.reading import read_reference
 from itcnb.prepare.scene import Scene
 
 #: The real plots that the course and the dashboard use.

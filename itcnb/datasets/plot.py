@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from itcnb.core.cloud import Cloud
-from itcnb.io.images import Image
-from itcnb.io.rasters import CanopyRaster
-from itcnb.io.references import Reference
+from itcnb.io.rasters.canopy import CanopyRaster
+from itcnb.io.rasters.images import Image
+from itcnb.io.references.reference import Reference
 from itcnb.prepare.scene import Scene
 
 

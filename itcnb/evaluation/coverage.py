@@ -1,9 +1,10 @@
-"""Which trees a reference can judge.
+"""Which trees a reference can judge: those within its plots, since nobody looked between them.
 
 A field crew measures the trees of one plot, above some size. A detected tree outside that plot, or
 under that size, may be real though it is not listed, so it must not be counted as false.
 """
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,15 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree
 
 from itcnb.core.errors import InputError
 from itcnb.evaluation.target import Target
-from itcnb.io.references import Reference, read_reference, to_local
+from itcnb.io.references.positions import PLACE_THE_STEMS
+from itcnb.io.references.reading import read_reference
+from itcnb.io.references.reference import Reference, to_local
 
 # A plot reaches this many metres beyond its outermost stems.
 _STEM_MAP_MARGIN = 1.0
@@ -23,6 +29,23 @@ _STEM_MAP_MARGIN = 1.0
 # under some lesser height, it is taken to be complete down to that.
 _SMALLEST_INVENTORIED = 5.0
 _SHORTEST_SHARE = 0.1
+
+#: The name of the only plot of a reference that names none.
+WHOLE_MAP = "all"
+
+# Fewer stems than this enclose no area.
+_FEWEST_FOR_AN_AREA = 3
+# A tree may have several stems, but a map with this many at the average position shows plots.
+_STEMS_AT_A_CENTRE = 5
+_MOST_PLOTS_NAMED = 8
+
+# Fewer stems than this are stragglers, and no plot.
+_FEWEST_IN_A_GROUP = 4
+# A gap parts two groups if it is this many metres wide, and this many times the stems' spacing.
+_NARROWEST_GAP = 15.0
+_SPACINGS_IN_A_GAP = 2.5
+# The groups are plots only if this share of the area round them all is in none of them.
+_SHARE_BETWEEN = 0.25
 
 
 def _boundary_shapes(boundary: Any, reference: Reference) -> gpd.GeoSeries | None:
@@ -77,3 +100,149 @@ def lowest_listed_height(trees: pd.DataFrame, kind: str) -> float:
         return 0.0
     # The quantile is NaN for a stem map without heights.
     return np.nanmin([_SMALLEST_INVENTORIED, trees.height.quantile(_SHORTEST_SHARE)])
+
+
+def _nearest_plots(trees: pd.DataFrame, stems: pd.DataFrame, plots: pd.Series) -> pd.Series:
+    """For each of some trees, the plot of the nearest stem."""
+    _, nearest = KDTree(stems[["x", "y"]]).query(trees[["x", "y"]].to_numpy(float))
+    return plots.iloc[nearest].set_axis(trees.index)
+
+
+def plot_of_trees(trees: pd.DataFrame, column: str | None) -> pd.Series:
+    """The plot of each reference tree. One whose cell is empty joins its nearest neighbour's."""
+    if column is None or column not in trees or trees[column].isna().all():
+        return pd.Series(WHOLE_MAP, trees.index, dtype="category")
+    # This makes plot 3 of the 3.0 that a sheet's numbers are read as.
+    names = trees[column].convert_dtypes()
+    is_named = names.notna()
+    names = names.fillna(_nearest_plots(trees[~is_named], trees[is_named], names[is_named]))
+    # As categories, plot numbers are never grouped into classes as measurements would be.
+    return names.astype(pd.CategoricalDtype(names.unique().tolist()))
+
+
+def with_plots(detected: pd.DataFrame, stems: pd.DataFrame, column: str | None) -> pd.DataFrame:
+    """The detected trees, each that counts with its plot, so that a plot has a precision."""
+    if column is None or column not in stems or len(stems) == 0:
+        return detected
+    plots = _nearest_plots(detected, stems, stems[column])
+    return detected.assign(**{column: plots.where(detected.outcome != "ignored")})
+
+
+def plot_listing(names: Sequence[object]) -> str:
+    """Some plots by name, for a note."""
+    listed = ", ".join(str(name) for name in names[:_MOST_PLOTS_NAMED])
+    if len(names) > _MOST_PLOTS_NAMED:
+        listed += f" and {len(names) - _MOST_PLOTS_NAMED} more"
+    return f"plot {listed}" if len(names) == 1 else f"plots {listed}"
+
+
+def refuse_centres(stems: pd.DataFrame, plots: pd.Series, reference: Reference) -> None:
+    """Refuse a map that has each stem at the centre of its plot, since any score would be wrong."""
+    position_count = len(stems[["x", "y"]].drop_duplicates())
+    # One repeated position is a forked tree.
+    if len(stems) - position_count <= 1:
+        return
+    has_one_for_each_plot = position_count <= plots.nunique()
+    if has_one_for_each_plot or len(stems) >= _STEMS_AT_A_CENTRE * position_count:
+        positions = "one position" if position_count == 1 else f"{position_count} positions"
+        raise InputError(
+            f"The {len(stems)} stems of {reference.name} share {positions}, as if each had that of "
+            f"its plot's centre; {PLACE_THE_STEMS}."
+        )
+
+
+def is_plot_scanned(
+    stems: pd.DataFrame, plots: pd.Series, is_in_bounds: np.ndarray, target: Target
+) -> np.ndarray:
+    """For each stem, whether the scan covers any of its plot."""
+    is_covered = is_in_bounds
+    # A plot may lie within the bounds and yet in a part that was not flown.
+    if target.result is not None and plots.nunique() > 1:
+        is_covered = is_covered & is_in_plot(stems, target.result.scene.outline)
+    return plots.isin(plots[is_covered]).to_numpy()
+
+
+def boundaries(stems: pd.DataFrame, plots: pd.Series) -> pd.Series:
+    """The boundary of each plot, by its name."""
+    by_plot = stems[["x", "y"]].groupby(plots, observed=True)
+    return pd.Series({name: plot_around_stems(own) for name, own in by_plot})
+
+
+def boundary_notes(plots: pd.Series, outlines: pd.Series, detected: pd.DataFrame) -> list[str]:
+    """What to know of a score over several plots, whose boundaries were drawn round their stems."""
+    if len(outlines) < 2:
+        return []
+    notes = [
+        f"The {len(outlines)} plots in column {plots.name} each got a boundary round their own "
+        "stems, so trees between them are not false."
+    ]
+    stem_counts = plots.value_counts(sort=False)
+    tiny = [name for name in outlines.index if stem_counts[name] < _FEWEST_FOR_AN_AREA]
+    if tiny:
+        notes.append(
+            f"One or two stems enclose hardly any area, so false trees in {plot_listing(tiny)} "
+            "go uncounted; give the true outlines with boundary= (--boundary)."
+        )
+    # A survey or a table does not say where its scan has gaps, so we can only point them out.
+    crowns = shapely.STRtree(detected.geometry.to_numpy())
+    with_crowns, _ = crowns.query(outlines.to_numpy(), predicate="intersects")
+    bare = [name for name in outlines.index.delete(with_crowns) if name not in tiny]
+    if bare:
+        notes.append(
+            f"No tree was detected in {plot_listing(bare)}; if the scan has a gap there, take "
+            "those stems out of the sheet."
+        )
+    return notes
+
+
+def _group_of_stems(positions: np.ndarray) -> np.ndarray:
+    """A group number for each of some distinct positions."""
+    # The nearest is the stem itself, so this is the distance to the last of a smallest group.
+    distances, _ = KDTree(positions).query(positions, k=_FEWEST_IN_A_GROUP)
+    spacing = np.median(distances[:, -1])
+    gap = max(_NARROWEST_GAP, _SPACINGS_IN_A_GAP * spacing)
+
+    # The shortest link between two groups is always a side of a Delaunay triangle. The option QJ
+    # lets stems stand in one straight row.
+    triangles = Delaunay(positions - positions.mean(axis=0), qhull_options="QJ").simplices
+    starts = triangles.ravel()
+    ends = np.roll(triangles, shift=1, axis=1).ravel()
+    is_short = np.linalg.norm(positions[starts] - positions[ends], axis=1) < gap
+    links = (np.ones(is_short.sum()), (starts[is_short], ends[is_short]))
+    graph = sparse.coo_array(links, shape=(len(positions), len(positions)))
+    _, groups = connected_components(graph, directed=False)
+    return groups
+
+
+def separate_groups(stems: pd.DataFrame) -> list[shapely.Geometry]:
+    """The outline of each group, if the stems stand in clearly separate ones; else none."""
+    stems = stems[["x", "y"]].drop_duplicates()
+    if len(stems) < 2 * _FEWEST_IN_A_GROUP:
+        return []
+    groups = _group_of_stems(stems.to_numpy())
+    if np.sum(np.bincount(groups) >= _FEWEST_IN_A_GROUP) < 2:
+        return []
+    outlines = [plot_around_stems(group) for _, group in stems.groupby(groups)]
+    share_between = 1 - shapely.area(outlines).sum() / plot_around_stems(stems).area
+    return outlines if share_between >= _SHARE_BETWEEN else []
+
+
+def separate_group_notes(
+    stems: pd.DataFrame, plots: pd.Series, false_trees: pd.DataFrame
+) -> list[str]:
+    """A note if trees count as false that stand between separate groups of one plot's stems."""
+    group_count = 0
+    between_count = 0
+    for _, own in stems.groupby(plots, observed=True):
+        outlines = separate_groups(own)
+        if outlines:
+            between = plot_around_stems(own).difference(shapely.union_all(outlines))
+            group_count += len(outlines)
+            between_count += is_in_plot(false_trees, between).sum()
+    if between_count == 0:
+        return []
+    return [
+        f"The stems stand in {group_count} separate groups, and {between_count} trees between them "
+        "count as false; if the groups are plots, give each its own name in a column, with "
+        "columns={'plot': ...} (--column plot=NAME), or give boundary= (--boundary)."
+    ]

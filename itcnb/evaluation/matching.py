@@ -1,137 +1,220 @@
-"""Evaluate a result against whatever reference there is."""
+"""Apply a rule to a reference of any kind, and so give each reference tree its partner."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from itcnb.evaluation.checks import checked_evaluation
-from itcnb.evaluation.outcome import Evaluation
-from itcnb.evaluation.scoring import prepare_scoring
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from itcnb.core.errors import InputError
+from itcnb.evaluation import coverage
+from itcnb.evaluation.alignment import Shift, moved
+from itcnb.evaluation.rules import crowns as crown_rules
+from itcnb.evaluation.rules import points as point_rules
+from itcnb.evaluation.rules import stems as stem_rules
+from itcnb.evaluation.rules.pairing import NO_PARTNER
+from itcnb.evaluation.target import Target
+from itcnb.io.references.reference import CENTRE_COLUMNS, Reference
+from itcnb.io.tables.columns import listing
+from itcnb.results.result import Result
+
+_STEM_RULES = {"monnet": stem_rules.monnet, "xiao": stem_rules.xiao, "tusa": stem_rules.tusa}
+# The customary limits: one half for outlines, and a little less for boxes drawn on photographs.
+_IOU_THRESHOLDS = {"crowns": 0.5, "boxes": 0.4}
+# A labelled tree with fewer points than this is too little seen to be scored.
+_FEWEST_POINTS = 10
 
 
-def evaluate(
-    result: Any,
-    reference: Any,
-    rule: str | None = None,
-    *,
-    boundary: Any = None,
-    sample: bool | None = None,
-    min_height: float | None = None,
-    iou_threshold: float | None = None,
-    shapes: bool = False,
-    shift: str | tuple[float, float] | None = None,
-    **reading: Any,
-) -> Evaluation:
-    """Compare trees with a reference.
+class Matches(NamedTuple):
+    """What a rule found, in local metres."""
 
-    A rule pairs reference trees with detected ones, one to one. A reference tree left over was
-    missed. A detected tree left over is false, unless the reference would not have listed it.
-    Read the notes: they say if a stem map looks shifted, or its heights do not look like metres.
+    trees: gpd.GeoDataFrame  # the reference trees in the plot, with ``outcome`` and ``partner``
+    plot: shapely.Geometry | None  # the area in which every tree is listed
+    can_judge: np.ndarray  # for each detected tree, whether the reference covers it at all
+    notes: tuple[str, ...] = ()
 
-    Parameters
-    ----------
-    result : Result, Survey, path or GeoDataFrame
-        A result, its folder, or a table like ``result.trees``.
-    reference : Reference, path, table, array or str
-        Anything that `itcnb.read_reference` reads, or the name of a field of the result's cloud.
-    rule : {"monnet", "xiao", "tusa", "iou", "deluzet", "parkan"}, optional
-        By default monnet for stems, iou for crowns and boxes, and parkan for labelled points.
-        The Notes say what each does.
-    boundary : polygon, GeoDataFrame or path, optional
-        The plot. By default the convex hull of each plot's stems plus 1 m; for crowns, the whole
-        scan.
-    sample : bool, optional
-        True if the reference lists only some of the plot's trees. There is then no precision.
-    min_height : float, optional
-        Unmatched trees under this height, in metres, are not counted as false. For a stem map the
-        default is 5 m, or the height that a tenth of its trees fall under if that is less;
-        otherwise it is 0.
-    iou_threshold : float, optional
-        For the iou rule, the least intersection over union: by default 0.5 for crowns and 0.4 for
-        boxes.
-    shapes : bool
-        For the parkan rule: also compute IoU by alpha-shape volume and area, which is slow.
-    shift : "auto" or (float, float), optional
-        Move the reference trees by so many metres east and north before they are matched. "auto"
-        estimates a shift of up to 10 m for each plot, which flatters the score a little. A
-        boundary that is given stays where it is.
-    **reading
-        ``crs``, ``columns``, ``height_units``, ``image`` and ``field``, as for
-        `itcnb.read_reference`.
 
-    Returns
-    -------
-    Evaluation
-        The outcome of every tree on both sides, and the scores.
+def _with_errors(trees: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
+    """Add how far each match is from its reference tree, and how much larger it is."""
+    # A row for each reference tree, holding its match; all NaN for a tree that has none.
+    found = detected.reset_index(drop=True).reindex(trees.partner)
+    found = found.set_axis(trees.index)
+    errors = {"position_error": np.hypot(found.x - trees.x, found.y - trees.y)}
+    for measure in ("height", "longest_spread", "cross_spread"):
+        if measure in trees and measure in found:
+            errors[f"{measure}_error"] = found[measure] - trees[measure]
+    return trees.assign(**errors)
 
-    Raises
-    ------
-    InputError
-        If the reference or the boundary does not overlap the scan, or labels other points; or if
-        the stems all have the position of their plot's centre.
-    ParameterError
-        If the rule does not suit this kind of reference, or the shift is not two numbers.
 
-    Notes
-    -----
-    monnet
-        Tops pair up, closest first, while under 2.1 m + 0.14 × the reference height apart in 3-D.
-    xiao
-        A tree is matched if exactly one top lies within 2 m of its own.
-    tusa
-        As monnet, but pairs whose crowns share more volume go first.
-    iou
-        As many pairs as possible whose shared area, over their joint area, reaches the threshold.
-    deluzet
-        A crown and a segment match if each holds over half of the other.
-    parkan
-        A tree and a segment match if they share over half of their joint points.
+def _with_outcomes(trees: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The reference trees with a rule's columns, which replace any of the same name."""
+    columns = {name: outcomes[name].to_numpy() for name in outcomes}
+    return trees.reset_index(drop=True).assign(**columns)
 
-    References
-    ----------
-    Monnet, J.-M., Mermin, E., Chanussot, J. and Berger, F. (2010). Tree top detection using local
-    maxima filtering: a parameter sensitivity analysis. Proceedings of Silvilaser 2010, Freiburg.
 
-    Xiao, W., Zaforemska, A., Smigaj, M., Wang, Y. and Gaulton, R. (2019). Mean shift segmentation
-    assessment for individual forest tree delineation from airborne lidar data. Remote Sensing 11,
-    1263. Section 3.3.
+def _apply_rule(
+    rule: str,
+    kind: str,
+    trees: gpd.GeoDataFrame,
+    detected: gpd.GeoDataFrame,
+    iou_threshold: float | None,
+) -> gpd.GeoDataFrame:
+    if rule in _STEM_RULES:
+        outcomes = _STEM_RULES[rule](trees, detected)
+        return _with_errors(_with_outcomes(trees, outcomes), detected)
 
-    Tusa, E., Monnet, J.-M., Barré, J.-B., Dalla Mura, M., Dalponte, M. and Chanussot, J. (2020).
-    Individual tree segmentation based on mean shift and crown shape model for temperate forest.
-    IEEE Geoscience and Remote Sensing Letters, doi:10.1109/LGRS.2020.3012718. Section IV.
+    crowns = trees.geometry.to_numpy()
+    segments = detected.geometry.to_numpy()
+    if kind == "boxes":
+        # Even a perfect round crown fills only 79 % of its box, so boxes are compared with boxes.
+        segments = shapely.envelope(segments)
+    if rule == "deluzet":
+        outcomes = crown_rules.deluzet(crowns, segments)
+    else:
+        outcomes = crown_rules.iou(crowns, segments, iou_threshold or _IOU_THRESHOLDS[kind])
+    return _with_outcomes(trees, outcomes)
 
-    Deluzet, M., Erudel, T., Briottet, X., Sheeren, D. and Fabre, S. (2022). Individual tree crown
-    delineation method based on multi-criteria graph using geometric and spectral information:
-    application to several temperate forest sites. Remote Sensing 14, 1083. Section 2.5.
 
-    Parkan, M. and Tuia, D. (2018). Estimating uncertainty of point-cloud based single-tree
-    segmentation with ensemble based filtering. Remote Sensing 10, 335. Equations 7 to 12.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> found = pd.DataFrame({"x": [0, 9, 5], "y": [0, 9, 5], "height": [20, 20, 20]})
-    >>> stems = pd.DataFrame({"x": [1, 9, 0], "y": [0, 8, 9], "height": [21, 19, 12]})
-    >>> evaluation = evaluate(found, stems)
-    >>> evaluation.matched, round(evaluation.f1, 2)
-    (2, 0.67)
-
-    The same stems, mapped 6 m too far east:
-
-    >>> corrected = evaluate(found, stems.assign(x=stems.x + 6), shift=(-6, 0))
-    >>> corrected.unshifted.matched, corrected.matched
-    (0, 2)
-    """
-    scoring = prepare_scoring(
-        result,
-        reference,
-        rule,
-        boundary=boundary,
-        sample=sample,
-        min_height=min_height,
-        iou_threshold=iou_threshold,
-        shapes=shapes,
-        shift=shift,
-        **reading,
+def _no_height_note(reference: Reference, count: int) -> str:
+    note = f"{count} reference trees have no height and were matched in the plane."
+    if reference.kind != "stems" or "height" in reference.table:
+        return note
+    columns = [column for column in reference.table if column not in ("geometry", *CENTRE_COLUMNS)]
+    if not columns:
+        return f"{note} No height column was found, and there is none besides the position."
+    return (
+        f"{note} No height column was found among {listing(columns)}; name one with "
+        "columns={'height': ...} (--column height=NAME)."
     )
-    return checked_evaluation(scoring, shift)
+
+
+def _rule_notes(rule: str, trees: pd.DataFrame, reference: Reference) -> list[str]:
+    """What the rule had to do without."""
+    notes = []
+    without_height = trees.height.isna().sum()
+    if rule in _STEM_RULES and without_height:
+        notes.append(_no_height_note(reference, without_height))
+    has_crown_sizes = "longest_spread" in trees or "crown_radius" in trees
+    if rule == "tusa" and not has_crown_sizes:
+        notes.append(
+            "The reference has no crown sizes, so tusa ranks as monnet does and has no Jaccard."
+        )
+    return notes
+
+
+def _placed_trees(
+    target: Target, reference: Reference, shifts: Mapping[Any, Shift]
+) -> tuple[gpd.GeoDataFrame, pd.Series]:
+    """All the reference trees in local metres, with x, y and height; and the plot of each."""
+    trees = reference.in_frame(target.frame, target.bounds).reset_index(drop=True)
+    centres = trees.geometry.centroid
+    trees = trees.assign(x=centres.x, y=centres.y, height=trees.get("height", np.nan))
+    plot_names = coverage.plot_of_trees(trees, reference.plot_column)
+    if reference.plot_column in trees:
+        trees[reference.plot_column] = plot_names
+    if reference.kind == "stems":
+        coverage.refuse_centres(trees, plot_names, reference)
+    return moved(trees, plot_names, shifts), plot_names
+
+
+def _scanned_trees(
+    trees: pd.DataFrame, plot_names: pd.Series, kind: str, target: Target
+) -> tuple[np.ndarray, list[str]]:
+    """Which reference trees the scan could have shown, and notes on the others."""
+    is_in_bounds = coverage.is_scanned(trees, kind, target)
+    is_scanned = is_in_bounds & coverage.is_plot_scanned(trees, plot_names, is_in_bounds, target)
+    if is_scanned.all():
+        return is_scanned, []
+    note = f"{(~is_scanned).sum():,} reference trees outside the scan were left out."
+    is_plot_outside = ~plot_names.isin(plot_names[is_scanned])
+    outside = plot_names[is_plot_outside].unique().tolist()
+    if outside and plot_names.nunique() > 1:
+        note += f" They include the whole of {coverage.plot_listing(outside)}."
+    return is_scanned, [note]
+
+
+def match_mapped_trees(
+    target: Target,
+    reference: Reference,
+    plot: shapely.Geometry | None,
+    rule: str,
+    iou_threshold: float | None,
+    shifts: Mapping[Any, Shift],
+) -> Matches:
+    """Match a reference of stems, crowns or boxes, after moving each plot by its shift."""
+    trees, plot_names = _placed_trees(target, reference, shifts)
+    is_in_area = coverage.is_in_plot(trees, target.area)
+    trees = trees[is_in_area]
+    plot_names = plot_names[is_in_area]
+    is_scanned, notes = _scanned_trees(trees, plot_names, reference.kind, target)
+    beyond_area = np.count_nonzero(~is_in_area)
+    if beyond_area:
+        notes.append(f"{beyond_area:,} reference trees outside the area of interest were left out.")
+    is_counted = is_scanned & coverage.is_in_plot(trees, plot)
+    trees = trees[is_counted]
+    plot_names = plot_names[is_counted]
+    notes += _rule_notes(rule, trees, reference)
+
+    if plot is None and reference.kind == "stems" and len(trees) > 0:
+        outlines = coverage.boundaries(trees, plot_names)
+        notes += coverage.boundary_notes(plot_names, outlines, target.trees)
+        plot = shapely.union_all(outlines.to_numpy())
+    trees = _apply_rule(rule, reference.kind, trees, target.trees, iou_threshold)
+    return Matches(trees, plot, can_judge=np.ones(len(target.trees), bool), notes=tuple(notes))
+
+
+def _result_with_same_points(target: Target, reference: Reference) -> Result:
+    result = target.result
+    if result is None:
+        raise InputError(
+            f"{reference.name} labels single points, and a survey or a table of trees holds no "
+            "points to compare them with; score the result of itcnb.segment on the same file."
+        )
+    if len(result.labels) != len(reference.labels):
+        raise InputError(
+            f"{reference.name} labels {len(reference.labels):,} points and the result has "
+            f"{len(result.labels):,} points; per-point labels must be for the same file, in the "
+            "same order."
+        )
+    return result
+
+
+def _highest_points(truth: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """The index of each reference tree's highest point, in the order of the trees' ids."""
+    labelled = np.flatnonzero(truth > 0)
+    by_tree = pd.Series(heights[labelled], index=labelled).groupby(truth[labelled])
+    return by_tree.idxmax().to_numpy(int)
+
+
+def match_labelled_points(
+    target: Target, reference: Reference, plot: shapely.Geometry | None, shapes: bool
+) -> Matches:
+    """Match a reference that gives a tree id for each point, by the rule of Parkan and Tuia."""
+    result = _result_with_same_points(target, reference)
+    points = result.scene.points
+    truth = reference.labels[points.index]
+    labels = result.point_labels
+
+    table = point_rules.parkan(truth, labels)
+    if shapes:
+        table = table.join(point_rules.shape_overlaps(points.xyh, truth, labels, table))
+    tops = points[_highest_points(truth, points.height)]
+    table = table.assign(x=tops.x, y=tops.y, height=tops.height)
+
+    detected_ids = pd.Index(target.trees.tree_id)
+    best_segment_row = detected_ids.get_indexer(table.pop("segment"))
+    table["partner"] = np.where(table.outcome == "matched", best_segment_row, NO_PARTNER)
+
+    # A tiny tree is not scored, and so neither is the segment that found it.
+    is_tiny = table.n_points < _FEWEST_POINTS
+    found_tiny_tree = np.isin(np.arange(len(detected_ids)), table.partner[is_tiny])
+    has_labelled_point = detected_ids.isin(labels[truth > 0])
+    table = table[~is_tiny].reset_index(drop=True)
+
+    trees = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y))
+    trees = trees[coverage.is_in_plot(trees, plot) & coverage.is_in_plot(trees, target.area)]
+    return Matches(trees, plot, can_judge=has_labelled_point & ~found_tiny_tree)

@@ -7,8 +7,8 @@ import pandas as pd
 import shapely
 
 from itcnb.core.errors import ParameterError
-from itcnb.evaluation.outcome import Evaluation
-from itcnb.evaluation.point_rules import DELINEATION_SCORES
+from itcnb.evaluation.rules.points import DELINEATION_SCORES
+from itcnb.evaluation.scores import Evaluation
 from itcnb.results.result import Result
 
 _PER_TREE_SCORES = (*DELINEATION_SCORES, "jaccard")

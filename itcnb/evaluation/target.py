@@ -17,11 +17,12 @@ import pandas as pd
 import shapely
 
 from itcnb.core.errors import InputError
-from itcnb.core.grid import Frame
-from itcnb.io import manifest
+from itcnb.core.geometry.grid import Frame
 from itcnb.io.areas import Area, as_area
 from itcnb.io.crs import Georeference, settle_units
-from itcnb.io.references import Reference, read_reference, to_local
+from itcnb.io.folders import manifest
+from itcnb.io.references.reading import read_reference
+from itcnb.io.references.reference import Reference, to_local
 from itcnb.io.vectors import read_layer
 from itcnb.prepare.scene import options_of
 from itcnb.results.loading import load

@@ -14,8 +14,8 @@ from affine import Affine
 from rasterio import features
 from scipy import ndimage
 
-from itcnb.core.grid import Grid
-from itcnb.core.progress import track
+from itcnb.core.geometry.grid import Grid
+from itcnb.core.runtime.progress import track
 
 #: Vegetation of this many metres or more is canopy.
 LOWEST_CANOPY = 2.0

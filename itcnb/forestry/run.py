@@ -8,21 +8,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from itcnb.core.errors import InputError, ParameterError
-from itcnb.core.progress import announce
-from itcnb.forestry import cautions
-from itcnb.forestry.crowns import measure_crowns, with_canopy
-from itcnb.forestry.field import Field, lay_out_field
-from itcnb.forestry.forest import Forest, as_forest
-from itcnb.forestry.own_equations import OwnEquation, as_equation
-from itcnb.forestry.plots import full_plots, stated_outlines
-from itcnb.forestry.sizes import BIOMASS_EQUATION_ERROR, fitted_sizes, general_sizes
-from itcnb.forestry.stand_table import Model, Tally, stand_table
-from itcnb.forestry.stands import as_stands
-from itcnb.forestry.stock import Inventory
-from itcnb.forestry.tables import stand_layer, stem_layer, tree_layer
-from itcnb.forestry.totals import fit_totals, score_totals
+from itcnb.core.runtime.progress import announce
+from itcnb.forestry.allometry.equations import OwnEquation, as_equation
+from itcnb.forestry.allometry.sizes import BIOMASS_EQUATION_ERROR, fitted_sizes, general_sizes
+from itcnb.forestry.field.plots import full_plots, stated_outlines
+from itcnb.forestry.field.stems import FieldData, lay_out_field
+from itcnb.forestry.forest import Forest, as_forest, measure_crowns, with_canopy
+from itcnb.forestry.inventory import Inventory
+from itcnb.forestry.output.tables import stand_layer, stem_layer, tree_layer
+from itcnb.forestry.stands import cautions
+from itcnb.forestry.stands.polygons import as_stands
+from itcnb.forestry.stands.table import Model, Tally, stand_table
+from itcnb.forestry.stands.totals import fit_totals, score_totals
 from itcnb.io.areas import LocalArea
-from itcnb.io.field_sheets import read_field_sheet
+from itcnb.io.references.field_sheets import read_field_sheet
 
 _ERROR_COLUMNS = ["quantity", "model", "unit", "n", "rmse", "bias", "held_out"]
 
@@ -53,7 +52,7 @@ def _without_field(
 def _with_field(
     forest: Forest,
     crowns: pd.DataFrame,
-    field: Field,
+    field: FieldData,
     outlines: LocalArea | None,
     sample: bool | None,
     dbh_equation: OwnEquation | None,

@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 
 from itcnb.core.errors import InputError, ParameterError
-from itcnb.core.grid import Frame
-from itcnb.io.columns import split_name
+from itcnb.core.geometry.grid import Frame
 from itcnb.io.crs import WGS_84, as_crs, horizontal
+from itcnb.io.tables.columns import split_name
 
 # GeoPandas is slow to import, so the functions import it only when an area is really given.
 if TYPE_CHECKING:

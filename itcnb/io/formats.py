@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from itcnb.core.errors import InputError
-from itcnb.io.data_arrays import is_data_array
-from itcnb.io.geotiff import gdal_reads_as_raster, is_tiff
-from itcnb.io.las_reading import LAS_SIGNATURE
-from itcnb.io.paths import existing_file, signature
+from itcnb.io.geotiff import gdal_reads_as_raster, is_data_array, is_tiff
+from itcnb.io.paths import LAS_SIGNATURE, existing_file, signature
 
 PLY_SIGNATURE = b"ply"
 #: The endings by which rasters are found in a folder. A raster that is named may have any.

@@ -1,4 +1,4 @@
-"""Open rasters, and create GeoTIFF files."""
+"""Open rasters from files and from xarray, and create GeoTIFF files."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itcnb.core.errors import InputError
-from itcnb.io.gdal_names import plain_name
-from itcnb.io.paths import existing_file, one_line, signature
-from itcnb.io.staging import check_not_cut_short
+from itcnb.io.folders.staging import check_not_cut_short
+from itcnb.io.paths import existing_file, one_line, plain_name, signature
 
-# rasterio loads GDAL, which is slow, so each function imports it only when it is called.
 if TYPE_CHECKING:
     import rasterio
+    import xarray as xr
     from affine import Affine
+
 
 # The first bytes of a TIFF and of a BigTIFF, each in either byte order.
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -124,3 +124,23 @@ def _new_geotiff(
             bigtiff="if_safer",
             sparse_ok=True,
         )
+
+
+def is_data_array(source: Any) -> bool:
+    """Whether something is a DataArray. `isinstance` would need xarray to be imported."""
+    return type(source).__name__ == "DataArray"
+
+
+def array_georeference(raster: xr.DataArray) -> tuple[Affine, Any]:
+    """The transform and the CRS of a DataArray with x and y coordinates."""
+    import rioxarray  # noqa: F401  (adds the .rio accessor)
+
+    for axis in ("x", "y"):
+        if axis not in raster.coords or axis not in raster.dims:
+            raise InputError(
+                f"The raster has dimensions {raster.dims}; it needs coordinates x and y."
+            )
+    # Slicing an array leaves its stored transform behind, so we work it out from the coordinates.
+    # That takes two cells each way.
+    has_spacing = raster.sizes["x"] > 1 and raster.sizes["y"] > 1
+    return raster.rio.transform(recalc=has_spacing), raster.rio.crs

@@ -12,10 +12,9 @@ import pyogrio
 
 from itcnb.core.errors import InputError
 from itcnb.io.crs import WGS_84, as_crs, first_wkt, horizontal
-from itcnb.io.gdal_names import plain_name
-from itcnb.io.paths import existing_file, one_line, signature
-from itcnb.io.staging import check_not_cut_short
-from itcnb.io.text import decode
+from itcnb.io.folders.staging import check_not_cut_short
+from itcnb.io.paths import existing_file, one_line, plain_name, signature
+from itcnb.io.tables.rows import decode
 
 # What each kind of file starts with. GDAL goes by content, and some of its formats read other
 # files, so it is given a file only if that starts as its name says it should.

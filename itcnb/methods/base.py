@@ -1,4 +1,4 @@
-"""What every segmentation method is."""
+"""What every segmentation method is, and the settings that several declare alike."""
 
 from collections.abc import Hashable
 from typing import Any, ClassVar, Self
@@ -6,10 +6,37 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import param
 
-from itcnb.core.quantity import Quantity
-from itcnb.core.settings import Settings
+from itcnb.core.settings import Quantity, Settings
 from itcnb.prepare.scene import Scene
 from itcnb.results.result import Result
+
+
+def min_area_parameter(
+    default: float, doc: str = "Crowns smaller than this are not trees"
+) -> Quantity:
+    """The size under which a segment is not a tree."""
+    return Quantity(
+        default,
+        unit="m²",
+        bounds=(0, 1000),
+        softbounds=(0, 12),
+        step=0.5,
+        precedence=0.5,
+        doc=doc,
+    )
+
+
+def crown_floor_parameter(default: float) -> Quantity:
+    """How far down a crown reaches, as a share of its tree's height."""
+    return Quantity(
+        default,
+        unit="× tree height",
+        bounds=(0, 1),
+        softbounds=(0, 0.8),
+        step=0.05,
+        precedence=0.3,
+        doc="Canopy lower than this share of its tree's top is not part of the crown",
+    )
 
 
 class Method(Settings):

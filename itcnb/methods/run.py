@@ -6,11 +6,10 @@ import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, LimitError, ParameterError
-from itcnb.core.progress import announce
+from itcnb.core.runtime.progress import announce
 from itcnb.methods.base import Method
-from itcnb.methods.hidden_trees import notes_on_hidden_trees
+from itcnb.methods.plausibility import notes_on_hidden_trees, notes_on_tall_trees
 from itcnb.methods.registry import DEFAULT_METHOD, as_method
-from itcnb.methods.unlikely_trees import notes_on_tall_trees
 from itcnb.prepare.scene import Scene, as_scene
 from itcnb.results.provenance import method_name
 from itcnb.results.result import Result

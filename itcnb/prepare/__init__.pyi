@@ -1,4 +1,4 @@
-from .ground import classify_ground as classify_ground
+from .ground.classification import classify_ground as classify_ground
 from .imagery import aligned_image as aligned_image
 from .intensity import quantile_normalize as quantile_normalize
 from .intensity import range_normalize as range_normalize

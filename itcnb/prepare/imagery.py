@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itcnb.core.errors import InputError
-from itcnb.io.images import Image
+from itcnb.io.rasters.images import Image
 from itcnb.prepare.scene import Scene, as_scene
 
 if TYPE_CHECKING:

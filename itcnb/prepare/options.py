@@ -13,7 +13,7 @@ import numpy as np
 
 from itcnb.core.errors import ParameterError
 from itcnb.io.areas import AREA_MARGIN, Area, as_area
-from itcnb.io.terrain import Terrain, as_terrain
+from itcnb.io.rasters.terrain import Terrain, as_terrain
 
 #: By default a point is noise if no other lies within this many metres.
 NOISE_DISTANCE = 5.0

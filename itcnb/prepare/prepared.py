@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from itcnb.core.grid import Frame
-from itcnb.core.points import Points
+from itcnb.core.geometry.grid import Frame
+from itcnb.core.geometry.points import Points
 
 #: The place of a point of the input that is not among the prepared points.
 LEFT_OUT = -1

@@ -11,22 +11,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from itcnb.core.cache import StageCache
 from itcnb.core.cloud import Cloud
-from itcnb.core.density import SPARSE_DENSITY
 from itcnb.core.errors import InputError
-from itcnb.core.grid import Frame, Grid, lowest_per_cell
-from itcnb.core.points import Points
-from itcnb.core.triangulation import interpolate_linear
-from itcnb.io.clouds import read_cloud
-from itcnb.io.images import as_image
-from itcnb.io.rasters import CanopyRaster, is_raster, read_canopy
+from itcnb.core.geometry.grid import Frame, Grid, lowest_per_cell
+from itcnb.core.geometry.points import SPARSE_DENSITY, Points
+from itcnb.core.geometry.triangulation import interpolate_linear
+from itcnb.core.runtime.cache import StageCache
+from itcnb.io.clouds.reading import read_cloud
+from itcnb.io.rasters.canopy import CanopyRaster, is_raster, read_canopy
+from itcnb.io.rasters.images import as_image
+from itcnb.prepare.canopy import canopy_surface, smooth
 from itcnb.prepare.coverage import outline
 from itcnb.prepare.options import Options
+from itcnb.prepare.pipeline import prepare_cells, prepare_cloud
 from itcnb.prepare.prepared import Prepared
-from itcnb.prepare.smoothing import smooth
-from itcnb.prepare.stages import prepare_cells, prepare_cloud
-from itcnb.prepare.surfaces import canopy_surface
 
 if TYPE_CHECKING:
     import shapely

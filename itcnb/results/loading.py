@@ -9,21 +9,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from itcnb.core.errors import InputError
-from itcnb.io import manifest
 from itcnb.io.areas import as_area
-from itcnb.io.clouds import read_cloud
+from itcnb.io.clouds.las_reading import as_las, extra_dimensions
+from itcnb.io.clouds.las_writing import LABEL_FIELD, resize_records, with_extra_dimensions
+from itcnb.io.clouds.reading import read_cloud
+from itcnb.io.crs import MapScale
+from itcnb.io.folders import manifest
+from itcnb.io.folders.staging import MANIFEST, settle
 from itcnb.io.geotiff import open_raster
-from itcnb.io.las_extra_bytes import extra_dimensions
-from itcnb.io.las_reading import as_las
-from itcnb.io.las_writing import LABEL_FIELD, resize_records, with_extra_dimensions
-from itcnb.io.map_scale import MapScale
 from itcnb.io.paths import existing_file, one_line
-from itcnb.io.rasters import read_canopy
-from itcnb.io.staging import MANIFEST
-from itcnb.io.swapping import settle
+from itcnb.io.rasters.canopy import read_canopy
 from itcnb.prepare.options import Options
 from itcnb.prepare.scene import Scene, with_options
-from itcnb.results.edits import Edit
+from itcnb.results.editing import Edit
 from itcnb.results.provenance import restore_method
 from itcnb.results.result import Result
 from itcnb.results.saving import cell_field_file, map_file

@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itcnb.core.errors import InputError, ParameterError
-from itcnb.core.progress import announce
+from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Settings
 from itcnb.io.areas import AREA_COLUMN
 from itcnb.prepare.scene import Scene, options_of
 from itcnb.results import editing
-from itcnb.results.apexes import find_apexes
-from itcnb.results.crown_map import crown_map
-from itcnb.results.edits import Edit
+from itcnb.results.editing import Edit
 from itcnb.results.in_area import area_ids, notes_on_area
-from itcnb.results.labels import numbered_by, packed, tallest_first
+from itcnb.results.labels import crown_map, find_apexes, numbered_by, packed, tallest_first
 from itcnb.results.measure import measure_trees
 from itcnb.results.provenance import method_name
 from itcnb.results.saving import Contents, write_folder
@@ -298,8 +296,8 @@ class Result:
         crowns = self.trees[self.trees.tree_id.isin(edit.before)]
         return self._after(edit._replace(outline=crowns.union_all().wkt), labels)
 
-    def _for_editing(self) -> editing.Trees:
-        return editing.Trees(self.scene, self.point_labels, self.top_points)
+    def _for_editing(self) -> editing.LabelledPoints:
+        return editing.LabelledPoints(self.scene, self.point_labels, self.top_points)
 
     def _after(self, edit: Edit, labels: np.ndarray) -> Result:
         """The result that an edit leaves, given the labels that it leaves."""

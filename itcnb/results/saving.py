@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itcnb.core.progress import announce
+from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Settings
-from itcnb.io import manifest
 from itcnb.io.areas import write_area
+from itcnb.io.clouds.las_writing import LABEL_FIELD, write_cloud
+from itcnb.io.clouds.reading import HEIGHT_FIELD
+from itcnb.io.folders import manifest
+from itcnb.io.folders.staging import MANIFEST, check_targets, claimed, staged
 from itcnb.io.geotiff import create_raster
-from itcnb.io.height_fields import HEIGHT_FIELD
-from itcnb.io.las_writing import LABEL_FIELD, write_cloud
-from itcnb.io.staging import MANIFEST, check_targets, claimed, staged
 from itcnb.prepare.scene import Scene, has_given_heights, options_of
-from itcnb.results.edits import Edit
+from itcnb.results.editing import Edit
 from itcnb.results.provenance import describe_method
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def _write_raster(
 
 def _write_files(contents: Contents, folder: Path) -> None:
     # These bring in pandas and GDAL, which a run that saves nothing need not wait for.
-    from itcnb.io.csv_writing import csv_text
+    from itcnb.io.tables.writing import csv_text
     from itcnb.io.vectors import write_layer
 
     scene = contents.scene

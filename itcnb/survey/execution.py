@@ -5,6 +5,7 @@ surveys never need it.
 """
 
 import asyncio
+import importlib
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
@@ -13,8 +14,8 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from itcnb.core.errors import InputError, ItcnbError, LimitError, ParameterError
-from itcnb.core.progress import counter, listening
-from itcnb.core.threads import thread_count
+from itcnb.core.runtime.progress import counter, listening
+from itcnb.core.runtime.threads import thread_count
 from itcnb.io.paths import one_line
 
 #: A piece of work that depends on no other of its stage, and leaves its result in a file.
@@ -133,3 +134,9 @@ def run_steps(steps: Mapping[str, Step], label: str, unit: str, client: Client) 
             with _while_connected(client):
                 reasons = _on_cluster(work, client, advance)
     return {name: reason for name, reason in zip(steps, reasons, strict=True) if reason}
+
+
+def load_writers() -> None:
+    """Import the libraries that write the table, the layer and the mosaic."""
+    for name in ("geopandas", "pyogrio", "rasterio"):
+        importlib.import_module(name)

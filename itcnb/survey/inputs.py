@@ -1,15 +1,30 @@
-"""Find the files that make up a survey."""
+"""The files that make up a survey, and what all its tiles are given besides their points."""
+
+from __future__ import annotations
 
 import os
 from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from itcnb.core.errors import InputError
+from itcnb.core.geometry.grid import Frame
+from itcnb.io.folders.staging import MANIFEST
 from itcnb.io.formats import RASTER_SUFFIXES, is_raster_source
-from itcnb.io.staging import MANIFEST
-from itcnb.survey.workspace import FOLDER
+from itcnb.io.rasters.images import Image, NoOverlapError
+from itcnb.methods.base import Method
+from itcnb.methods.run import segment
+from itcnb.prepare.options import Options
+from itcnb.prepare.scene import Scene
+from itcnb.results.result import Result
+from itcnb.survey.workspace import FOLDER, image_identity, options_identity, tops_identity
+
+if TYPE_CHECKING:
+    from itcnb.io.references.reference import Reference
+
 
 _CLOUD_SUFFIXES = (".las", ".laz")
 # Scans that tiling cannot read. Passing them over in silence would leave a hole in the forest.
@@ -18,8 +33,10 @@ _UNTILED_SUFFIXES = (".ply", ".e57", ".xyz", ".pts", ".zlas", ".pcd")
 _OTHER_SUFFIXES = (".vrt", ".nc", ".gpkg", ".dat")
 _FILES_IN_NOTE = 3
 
+NO_IMAGE = "The image covers nothing of some tiles; heights alone decided there."
 
-class Inputs(NamedTuple):
+
+class InputFiles(NamedTuple):
     """A survey's files, which are all clouds or all rasters, and notes on those passed over."""
 
     #: Each file by a name that no other has, in the order of those names.
@@ -81,7 +98,7 @@ def _notes_on_untiled(files: list[Path]) -> tuple[str, ...]:
     )
 
 
-def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> Inputs:
+def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     """The scans that some paths name. `not_scans`, such as the terrain, may lie among them."""
     named: list[Path] = []
     in_folders: list[Path] = []
@@ -114,4 +131,64 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> Inputs:
     if not files:
         cure = "convert its clouds to LAZ" if notes else "name the folder that holds the tiles"
         raise InputError(f"There is no LAS or LAZ file there, and no raster; {cure}.")
-    return Inputs(_unique_names(list(dict.fromkeys(files))), are_rasters=not clouds, notes=notes)
+    return InputFiles(
+        _unique_names(list(dict.fromkeys(files))), are_rasters=not clouds, notes=notes
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SharedInputs:
+    """The image, the user's own tops and the options of the preparation."""
+
+    image: Image | None
+    tops: Reference | None
+    options: Options
+    #: The files that these came from, which no output may replace.
+    files: list[Path]
+
+    @classmethod
+    def of(cls, image: Image | None, tops: Any, options: Options) -> SharedInputs:
+        files = [*options.files]
+        for path in (image.path if image else None, tops):
+            if isinstance(path, str | PathLike):
+                files.append(Path(path).expanduser().absolute())
+        if tops is not None:
+            from itcnb.io.references.tops import read_tops  # brings in GeoPandas, which is slow
+
+            tops = read_tops(tops)
+        return cls(image, tops, options, files)
+
+    @cached_property
+    def identity(self) -> list[Any]:
+        """Plain data that changes when any of the three does."""
+        return [
+            image_identity(self.image),
+            tops_identity(self.tops),
+            options_identity(self.options),
+        ]
+
+    def check_tops_overlap(self, frame: Frame, extent: tuple[float, float]) -> None:
+        """Refuse tops that all lie outside a survey, which each tile alone could not know."""
+        if self.tops is not None:
+            from itcnb.io.references.tops import tops_in_frame
+
+            tops_in_frame(self.tops, frame, (0, 0, *extent))
+
+    def _tops_in(self, scene: Scene) -> Reference | None:
+        if self.tops is None:
+            return None
+        from itcnb.io.references.reference import to_local
+
+        west, south, east, north = scene.grid().bounds
+        local = to_local(self.tops.table.geometry, scene.frame)
+        is_inside = local.x.between(west, east) & local.y.between(south, north)
+        return replace(self.tops, table=self.tops.table[is_inside])
+
+    def segment(self, scene: Scene, method: Method) -> Result:
+        """Segment a tile with the image, or without it if it lies wholly outside this tile."""
+        tops = self._tops_in(scene)
+        try:
+            return segment(scene, method, image=self.image, tops=tops)
+        except NoOverlapError:
+            result = segment(scene, method.without_image(), tops=tops)
+            return result.with_extras(notes=(NO_IMAGE,))

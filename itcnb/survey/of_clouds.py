@@ -9,25 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itcnb.core.grid import Frame
+from itcnb.core.geometry.grid import Frame
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import resolution_for
-from itcnb.survey.assembly import LabelledFile
-from itcnb.survey.blocks import block_numbers, blocks_of
-from itcnb.survey.description import describe_clouds, describe_survey, notes_on_survey_area
-from itcnb.survey.estimates import settle_method
+from itcnb.survey.clouds.blocks import block_numbers, blocks_of
+from itcnb.survey.clouds.plan import Plan, Zone, make_plan
+from itcnb.survey.clouds.sources import ScanFile
+from itcnb.survey.clouds.unpacking import common_scale, ensure_unpacked, files_near, read_sources
 from itcnb.survey.execution import Failures, Step
-from itcnb.survey.headers import common_scale, files_near
-from itcnb.survey.job import Job
-from itcnb.survey.plan import Plan, make_plan
-from itcnb.survey.publishing import output_names
-from itcnb.survey.reading import ensure_unpacked, read_sources
-from itcnb.survey.request import Request
-from itcnb.survey.segmenting import Segmented, segment_tiles
-from itcnb.survey.sources import Source
-from itcnb.survey.tile_job import TileJob
-from itcnb.survey.writing import write_outputs
-from itcnb.survey.zones import Zone
+from itcnb.survey.output.assembly import LabelledFile
+from itcnb.survey.output.description import describe_clouds, describe_survey, notes_on_survey_area
+from itcnb.survey.output.publishing import Request, output_names, write_outputs
+from itcnb.survey.tiles.of_clouds import TileJob
+from itcnb.survey.tiles.segmenting import Job, Segmented, segment_tiles, settle_method
 
 
 class _Work(NamedTuple):
@@ -39,7 +33,7 @@ class _Work(NamedTuple):
     estimate_keys: list[str]
 
 
-def _needed_sources(request: Request) -> tuple[list[Source], tuple[str, ...]]:
+def _needed_sources(request: Request) -> tuple[list[ScanFile], tuple[str, ...]]:
     """The files to read, and a note if an area makes some unnecessary."""
     files = request.scans.files
     reading = request.reading
@@ -49,7 +43,7 @@ def _needed_sources(request: Request) -> tuple[list[Source], tuple[str, ...]]:
     area = request.shared.options.area
     needed = files_near(files, reading, area, request.buffer) if area else files
     sources = [
-        Source.of(name, path, reading, request.out.workspace) for name, path in needed.items()
+        ScanFile.of(name, path, reading, request.out.workspace) for name, path in needed.items()
     ]
     if len(needed) == len(files):
         return sources, ()
@@ -77,7 +71,7 @@ def _settled_work(request: Request, plan: Plan) -> _Work:
     return _Work([(method_of_zone[job.tile.zone], job) for job in jobs], method_of_zone, keys)
 
 
-def _is_scanned(sources: list[Source], frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _is_scanned(sources: list[ScanFile], frame: Frame, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Which positions, in local metres, lie in a block that has points."""
     origin_x, origin_y = frame.origin
     column, row = blocks_of(x + origin_x, y + origin_y)
@@ -88,7 +82,7 @@ def _is_scanned(sources: list[Source], frame: Frame, x: np.ndarray, y: np.ndarra
     return is_scanned
 
 
-def _labelled_files(sources: list[Source], segmented: Segmented) -> list[LabelledFile]:
+def _labelled_files(sources: list[ScanFile], segmented: Segmented) -> list[LabelledFile]:
     # No tile reads a file that holds only noise, and all its points get the id 0.
     files = {source.name: LabelledFile(source, tiles=[]) for source in sources}
     for job, tile in zip(segmented.jobs, segmented.tiles, strict=True):

@@ -6,21 +6,17 @@ from functools import partial
 import numpy as np
 
 from itcnb.core.errors import InputError
-from itcnb.io import manifest
-from itcnb.io.bands import open_band
 from itcnb.io.crs import SettledUnits
-from itcnb.io.mosaics import Mosaic, Window, make_mosaic, map_bounds, settle_band
-from itcnb.survey.description import describe_rasters, describe_survey, notes_on_survey_area
-from itcnb.survey.estimates import settle_method
+from itcnb.io.folders import manifest
+from itcnb.io.rasters.mosaics import Mosaic, Window, make_mosaic, map_bounds, open_band, settle_band
+from itcnb.survey.clouds.plan import check_span
+from itcnb.survey.clouds.unpacking import System, far_away, misfits
 from itcnb.survey.execution import Failures, first_reason, run_steps
-from itcnb.survey.label_mosaic import write_label_mosaic
-from itcnb.survey.plan import check_span
-from itcnb.survey.publishing import output_names
-from itcnb.survey.raster_tiles import RasterJob, lay_tiles, tile_side
-from itcnb.survey.reading import System, far_away, misfits
-from itcnb.survey.request import Request
-from itcnb.survey.segmenting import segment_tiles
-from itcnb.survey.writing import write_outputs
+from itcnb.survey.output.assembly import write_label_mosaic
+from itcnb.survey.output.description import describe_rasters, describe_survey, notes_on_survey_area
+from itcnb.survey.output.publishing import Request, output_names, write_outputs
+from itcnb.survey.tiles.of_rasters import RasterJob, lay_tiles, tile_side
+from itcnb.survey.tiles.segmenting import segment_tiles, settle_method
 
 
 def _system_of(units: SettledUnits) -> System:

@@ -10,20 +10,18 @@ from typing import Any
 from itcnb.core.errors import ParameterError
 from itcnb.io.areas import AREA_MARGIN
 from itcnb.io.crs import Georeference, settle_units
-from itcnb.io.images import Image, as_image
-from itcnb.io.staging import claimed
+from itcnb.io.folders.staging import claimed
+from itcnb.io.rasters.images import Image, as_image
 from itcnb.methods.base import Method
 from itcnb.methods.registry import DEFAULT_METHOD
 from itcnb.methods.run import check_takes_tops, method_and_options
 from itcnb.prepare.options import Options
 from itcnb.survey.execution import connected
-from itcnb.survey.inputs import find_inputs
+from itcnb.survey.inputs import SharedInputs, find_inputs
 from itcnb.survey.of_clouds import run_clouds
 from itcnb.survey.of_rasters import run_rasters
-from itcnb.survey.output import Survey, load_survey
-from itcnb.survey.publishing import OutputFolder
-from itcnb.survey.request import Request
-from itcnb.survey.shared_inputs import SharedInputs
+from itcnb.survey.output.publishing import OutputFolder, Request
+from itcnb.survey.survey import Survey, load_survey
 from itcnb.survey.workspace import FOLDER, Workspace
 
 # Metres. Anything outside these limits is surely a slip, such as a size in kilometres.

@@ -1,26 +1,35 @@
-"""The hidden folder in which a survey keeps finished steps, so that a killed run can resume.
+"""The hidden folder in which a survey keeps finished steps, and the keys that tell them apart.
 
 Each step's file is named by a key, which is a hash of everything that went into the step, and it
 appears only when it is complete. A step is therefore done if its file exists and is unharmed, and
 safe to run twice. Whoever changes what a step stores must change its key too, or an old file is
 misread.
+
+An identity is plain data that goes into a step's key, and changes when the thing itself does.
 """
 
 import hashlib
+import inspect
 import json
+import pickle
 import shutil
 import threading
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import itcnb
-from itcnb.io.staging import replacing
+from itcnb.io.folders.staging import replacing
+from itcnb.io.rasters.images import Image
+from itcnb.methods.base import Method
+from itcnb.prepare.options import Options
 
 FOLDER = ".itcnb-work"
 # Hexadecimal digits. That is 80 bits, so two steps never share a key by chance.
@@ -30,6 +39,9 @@ _LASTING_SUFFIXES = (".json", ".npz")
 # NumPy reads an array's header with Python's own parser, which in some releases of Python 3.11
 # raises a SystemError if two threads are in it at once. So they take turns.
 _READING_ARRAYS = threading.RLock()
+
+# The packages that the built-in methods and their base classes come from.
+_LIBRARY_PACKAGES = ("itcnb", "param", "builtins")
 
 
 def map_array(path: Path) -> np.ndarray:
@@ -117,3 +129,76 @@ class Workspace:
                 # The survey is complete, and a file that will not go is no reason to say otherwise.
                 with suppress(OSError):
                     path.unlink()
+
+
+def own_classes(method: Method) -> list[type]:
+    """Those of a method's class and its base classes that the user wrote."""
+    classes = []
+    for kind in type(method).__mro__:
+        package = kind.__module__.split(".")[0]
+        if package not in _LIBRARY_PACKAGES:
+            classes.append(kind)
+    return classes
+
+
+def _content_hash(value: Any) -> str:
+    """A hash of all of an object. Its repr would not do, since a long array's is cut short."""
+    return key_of(pickle.dumps(value).hex())
+
+
+def _setting_identity(value: Any) -> Any:
+    """A file's stamp if the value names a file, a plain value itself, or else a hash."""
+    if isinstance(value, str | PathLike):
+        file_stamp = stamp(Path(value))
+        if file_stamp:
+            return file_stamp
+    if value is None or isinstance(value, bool | int | float | str | list | dict):
+        return value
+    return _content_hash(value)
+
+
+def _code_identity(code: CodeType) -> Any:
+    """A function's compiled instructions, with the names and constants that they refer to."""
+    # The repr of an inner function's code holds its address, which differs from run to run.
+    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
+    return code.co_code.hex(), code.co_names, constants
+
+
+def method_identity(method: Method) -> Any:
+    """A method's settings; for a user's own class its code too, so that an edit is noticed."""
+    settings = {name: _setting_identity(value) for name, value in method.settings().items()}
+    functions = []
+    for kind in own_classes(method):
+        for member in vars(kind).values():
+            if inspect.isfunction(member):
+                functions.append(_code_identity(member.__code__))
+    return type(method).__qualname__, settings, functions
+
+
+def image_identity(image: Image | None) -> Any:
+    """The stamp of an image's file, if it has one, and a hash of what is held in memory."""
+    if image is None:
+        return None
+    file_stamp = stamp(image.path) if image.path else None
+    return file_stamp, _content_hash(image)
+
+
+def tops_identity(tops: Any) -> Any:
+    """A hash of the user's own tops, as `read_tops` gave them."""
+    if tops is None:
+        return None
+    return key_of(tops.table.to_wkb(hex=True).to_csv(), str(tops.table.crs))
+
+
+def options_identity(options: Options) -> Any:
+    """The options of the preparation, with what tells one terrain model or area from another."""
+    terrain = options.terrain
+    area = options.area
+    identity: list[Any] = [options.describe(), options.area_margin]
+    if terrain is not None:
+        content = [stamp(file) for file in terrain.files] or _content_hash(terrain)
+        identity += [content, str(terrain.crs), terrain.z_unit]
+    if area is not None:
+        shapes = key_of(area.polygons.to_wkb(hex=True).tolist(), area.ids.tolist())
+        identity += [shapes, str(area.polygons.crs)]
+    return identity

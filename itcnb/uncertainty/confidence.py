@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from itcnb.core.progress import announce
+from itcnb.core.runtime.progress import announce
 from itcnb.methods.learned.auto import Auto
 from itcnb.results.result import Result, check_is_result
 

@@ -12,12 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from itcnb.core.threads import map_threads
+from itcnb.core.runtime.threads import map_threads
 from itcnb.results.result import Result, check_is_result
-from itcnb.uncertainty._voxels import count_inside
-from itcnb.uncertainty.segments import Features, Segments, tree_segments
-from itcnb.uncertainty.settings import ShapeSettings
+from itcnb.uncertainty.segments import Features, Segments, ShapeSettings, tree_segments
 from itcnb.uncertainty.templates import TemplateLibrary
+from itcnb.uncertainty.voxels import count_inside
 
 # Further trees to compare with: a library, the file of one, or other plots.
 Templates = TemplateLibrary | str | PathLike | Result | Iterable[Result]

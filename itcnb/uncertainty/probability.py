@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from itcnb.core.errors import ParameterError
-from itcnb.core.progress import announce
+from itcnb.core.runtime.progress import announce
 from itcnb.results.result import Result, check_is_result
 from itcnb.uncertainty.ensembles import Templates, build_ensembles
-from itcnb.uncertainty.settings import ShapeSettings
+from itcnb.uncertainty.segments import ShapeSettings
 
 # The name of the per-point field, of the tree column and of the map.
 FIELD = "shape_probability"

@@ -10,14 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from itcnb.core.alpha import alpha_shape
 from itcnb.core.errors import InputError, ParameterError
-from itcnb.core.threads import map_threads
+from itcnb.core.geometry.alpha import alpha_shape
+from itcnb.core.runtime.threads import map_threads
+from itcnb.io.folders.staging import replacing
 from itcnb.io.paths import existing_file
-from itcnb.io.staging import replacing
 from itcnb.results.result import Result
-from itcnb.uncertainty.segments import Features, Segments, tree_segments
-from itcnb.uncertainty.settings import ShapeSettings
+from itcnb.uncertainty.segments import Features, Segments, ShapeSettings, tree_segments
 from itcnb.uncertainty.voxels import VoxelBox, VoxelShape, voxelize
 
 FORMAT_VERSION = 1

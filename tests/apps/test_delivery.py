@@ -6,7 +6,7 @@ import pytest
 from bokeh.document import Document
 from panel.io import document as panel_documents
 
-from itcnb.apps.delivery import keep_the_queue_moving, way_back_to
+from itcnb._compat.panel import keep_the_queue_moving, way_back_to
 
 
 class SlowConnection:

@@ -47,7 +47,7 @@ def test_a_scan_without_trees_can_be_shown_in_every_view(cones):
 def test_a_slider_changes_the_result_and_reuses_the_canopy(explorer, monkeypatch):
     count_before = len(explorer.result.trees)
     widgets = explorer.controls[0].widgets
-    monkeypatch.setattr("itcnb.prepare.scene.canopy_surface", lambda *_: pytest.fail("made again"))
+    monkeypatch.setattr("itcnb.prepare.canopy.canopy_surface", lambda *_: pytest.fail("made again"))
     release(widgets["window"], 7.0)
     assert explorer.result.method.window == 7
     assert len(layer(explorer, "tops")["x"]) == len(explorer.result.trees) < count_before

@@ -10,7 +10,7 @@ import shapely
 from affine import Affine
 
 import itcnb
-from itcnb.apps.workbench.advice import in_page_words
+from itcnb.apps.workbench.problems import in_page_words
 from tests import scans
 from tests.apps.driving import at_fault, enter, layer, run_the_code, shown
 from tests.scans import EAST, NORTH

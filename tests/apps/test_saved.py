@@ -87,7 +87,7 @@ def test_a_zip_cannot_make_the_server_load_a_network_by_its_path(cone_result, st
 
 
 def test_a_zip_that_unpacks_to_too_much_is_refused(cone_result, stand, tmp_path, monkeypatch):
-    monkeypatch.setattr("itcnb.apps.workbench.archives._MOST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("itcnb.apps.workbench.opening._MOST_UNPACKED_BYTES", 1000)
     explorer = shown(stand)
     explorer.receive("scan", zip_of(cone_result.save(tmp_path / "a"), tmp_path / "a.zip"))
     assert "too large for the page" in explorer.problem.object

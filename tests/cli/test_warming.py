@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from itcnb.cli import warming
-from itcnb.core import jit, precompiling
+from itcnb.core.runtime import jit, precompiling
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def test_the_background_compiles_at_a_low_priority_until_that_is_done(
 
 def test_helpers_start_once_for_a_listed_kernel_and_end_with_the_run(started, monkeypatch):
     monkeypatch.setenv("ITCNB_THREADS", "3")
-    listed = "itcnb.core._delaunay.triangulate"
+    listed = "itcnb.core.geometry.triangulation.triangulate"
     with precompiling.helped():
         for name, count in [("itcnb.other.kernel", 0), (listed, 2), (listed, 2)]:
             for listener in list(jit.before_compiling):

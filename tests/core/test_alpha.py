@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
-from itcnb.core.alpha import alpha_shape
+from itcnb.core.geometry.alpha import alpha_shape
 
 # Which points of the cube from -1 to 1 each solid holds, and its volume.
 SOLIDS = {

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
-from itcnb.core.hulls import convex_volume, hull_corners, polygon_ellipse
+from itcnb.core.geometry.hulls import convex_volume, hull_corners, polygon_ellipse
 
 
 @given(seed=st.integers(min_value=0, max_value=10_000), steps=st.sampled_from([3, 1000]))

@@ -9,10 +9,10 @@ import numba
 import pytest
 
 import itcnb
-from itcnb.core import precompiling
+from itcnb.core.runtime import precompiling
 
 OUTER = """
-from itcnb.core.jit import compiled
+from itcnb.core.runtime.jit import compiled
 from inner import OFFSET, double
 
 @compiled()
@@ -20,7 +20,7 @@ def answer(x):
     return double(x) + OFFSET
 """
 INNER = """
-from itcnb.core.jit import compiled
+from itcnb.core.runtime.jit import compiled
 
 OFFSET = {offset}
 

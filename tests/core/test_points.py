@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itcnb.core.cell_index import index_points, rows_near, run_near
-from itcnb.core.points import canonical_order, group_by
+from itcnb.core.geometry.cell_index import index_points, rows_near, run_near
+from itcnb.core.geometry.points import canonical_order, group_by
 
 
 def strip_then_position(point):

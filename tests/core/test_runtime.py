@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.core import threads
-from itcnb.core.cache import StageCache
-from itcnb.core.jit import compiled
-from itcnb.core.progress import listening
+from itcnb.core.runtime import threads
+from itcnb.core.runtime.cache import StageCache
+from itcnb.core.runtime.jit import compiled
+from itcnb.core.runtime.progress import listening
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_kernels_compile_where_no_cache_is_writable(monkeypatch):
         return numba.njit(**options)
 
     # Only our own module gets the stand-in: numba calls njit itself when it first compiles.
-    monkeypatch.setattr("itcnb.core.jit.numba", SimpleNamespace(njit=refusing))
+    monkeypatch.setattr("itcnb.core.runtime.jit.numba", SimpleNamespace(njit=refusing))
 
     @compiled()
     def add_one(value):

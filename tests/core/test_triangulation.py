@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import griddata
 
-from itcnb.core.triangulation import interpolate_linear
+from itcnb.core.geometry.triangulation import interpolate_linear
 
 
 @given(seed=st.integers(min_value=0, max_value=10_000), count=st.integers(3, max_value=400))

@@ -6,7 +6,7 @@ import pytest
 
 import itcnb
 from itcnb import datasets
-from itcnb.datasets.waves import Waves
+from itcnb.datasets.simulator.forest import Waves
 
 
 def elevations(seed):

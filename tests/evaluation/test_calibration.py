@@ -7,7 +7,7 @@ import param
 import pytest
 
 import itcnb
-from itcnb.evaluation.search_grid import combinations
+from itcnb.evaluation.calibration.search import combinations
 from tests import scans
 from tests.evaluation.tables import trees
 

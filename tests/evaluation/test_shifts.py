@@ -10,7 +10,7 @@ import pytest
 
 import itcnb
 from itcnb.cli import main
-from itcnb.evaluation.shift_search import ShiftSearch
+from itcnb.evaluation.alignment import ShiftSearch
 from tests import scans
 from tests.evaluation.tables import crowns, trees
 

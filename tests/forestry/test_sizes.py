@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.forestry.equations import jenkins_biomass
-from itcnb.forestry.species import species_group
+from itcnb.forestry.allometry.equations import jenkins_biomass
+from itcnb.forestry.allometry.species import species_group
 from tests.forestry import woods
 
 # A tree of 20 m with a crown 5 m wide, so that H × CD is 100.

@@ -7,8 +7,8 @@ import shapely
 
 import itcnb
 from benchmarks import inventory as benchmark
-from itcnb.datasets import forest, truth
-from itcnb.datasets.presets import PRESETS
+from itcnb.datasets.simulator import forest, simulation
+from itcnb.datasets.simulator.presets import PRESETS
 from tests.forestry import woods
 
 EASTERN_HALF = woods.box(50, 0, 100, 100)
@@ -137,7 +137,7 @@ def planted_trial(seed):
     random = np.random.default_rng(seed)
     preset = PRESETS[benchmark.PRESETS[seed % 3]]
     stems = forest.plant(preset, 100, random)
-    stems["dbh"] = truth.stem_diameters(stems, random)
+    stems["dbh"] = simulation.stem_diameters(stems, random)
     x, y, height, radius = stems[["x", "y", "height", "radius"]].to_numpy().T
     is_under = np.hypot(x - x[:, None], y - y[:, None]) < radius
     is_hidden = (is_under & (height > height[:, None])).any(axis=1)

@@ -59,7 +59,7 @@ def test_what_is_not_a_cloud(tmp_path, name, content, message):
     ids=str,
 )
 def test_text_clouds(tmp_path, cones, monkeypatch, options, fast_parser):
-    monkeypatch.setattr("itcnb.io.tables._LARGE_FILE", 0 if fast_parser else 10**9)
+    monkeypatch.setattr("itcnb.io.tables.reading._LARGE_FILE", 0 if fast_parser else 10**9)
     path = tmp_path / "cloud.txt"
     cones[XYZ].to_csv(path, index=False, **options)
     cloud = itcnb.read_cloud(path)

@@ -7,7 +7,7 @@ import pyproj
 import pytest
 
 import itcnb
-from itcnb.core.grid import Frame
+from itcnb.core.geometry.grid import Frame
 from tests.scans import EAST, NORTH
 
 UTM = 32632

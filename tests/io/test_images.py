@@ -7,7 +7,7 @@ from affine import Affine
 from pyproj import Transformer
 
 import itcnb
-from itcnb.io.image_sources import FileSource
+from itcnb.io.rasters.pixels import FileSource
 from itcnb.prepare import aligned_image
 from tests import scans
 from tests.scans import EAST, NORTH

@@ -190,7 +190,7 @@ def test_a_false_count_gets_one_line(tmp_path, cones, suffix, field, count):
 
 
 def test_too_many_points_point_to_tiling(tmp_path, cones, monkeypatch):
-    monkeypatch.setattr("itcnb.io.las_reading.MAX_POINTS", 1000)
+    monkeypatch.setattr("itcnb.core.errors.MAX_POINTS", 1000)
     path = scans.write_las(cones, tmp_path / "scan.laz")
     with pytest.raises(itcnb.LimitError, match="--tile-size"):
         itcnb.read_cloud(path)

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import itcnb
-from itcnb.io.map_scale import true_scale
+from itcnb.io.crs import true_scale
 from tests import scans
 
 each_map = pytest.mark.parametrize("crs", [3857, 4326, 3395])

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import itcnb
-from itcnb.io.locking import locked
+from itcnb.io.folders.staging import locked
 from tests import scans
 
 # Every way in which our own code changes a folder. The libraries' writes are failed by a real
@@ -185,7 +185,7 @@ def test_a_file_that_excel_holds_is_named_with_the_cure(saving):
 _UNDER_A_LIMIT = """
 import resource, signal, sys, itcnb
 from itcnb.io.geotiff import create_raster
-from itcnb.io.staging import writing_to
+from itcnb.io.folders.staging import writing_to
 from affine import Affine
 import numpy as np, pathlib
 folder = pathlib.Path(sys.argv[1])

@@ -8,7 +8,7 @@ import itcnb
 from benchmarks import held_out
 from benchmarks.accuracy import f1_table
 from benchmarks.common import real_plots
-from itcnb.datasets.real import NEON_SITES
+from itcnb.datasets.published.sites import NEON_SITES
 from tests import scans
 
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from skimage.segmentation import watershed
 
 import itcnb
-from itcnb.core.grid import Frame
-from itcnb.io.rasters import CanopyRaster
+from itcnb.core.geometry.grid import Frame
+from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.methods.canopy import tops
-from itcnb.methods.canopy._flooding import flood
+from itcnb.methods.canopy.watershed import flood
 from tests import scans
 
 

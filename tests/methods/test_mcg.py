@@ -3,10 +3,9 @@ import param
 import pytest
 
 import itcnb
-from itcnb.core.grid import Frame
-from itcnb.io.rasters import CanopyRaster
-from itcnb.methods.graph.tree_types import CONIFER, TreeTypes, clean_types
-from itcnb.methods.graph.type_merging import merge_by_type
+from itcnb.core.geometry.grid import Frame
+from itcnb.io.rasters.canopy import CanopyRaster
+from itcnb.methods.graph.tree_types import CONIFER, TreeTypes, clean_types, merge_by_type
 
 # Three tops: A and B are 2 m apart over a 0.5 m dip; C is 4 m from B, over a deep one.
 HEIGHTS = np.array([[20, 19.5, 19.75, 17, 14, 15, 16]], "f4")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.methods.learned import models
+from itcnb.methods.learned import net as models
 from tests import scans
 
 

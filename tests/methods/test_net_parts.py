@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import itcnb
-from itcnb.core.cell_index import index_points
-from itcnb.methods.learned import models, network, sight, windows
-from itcnb.methods.learned._crowns import Rule, claim_points
+from itcnb.core.geometry.cell_index import index_points
+from itcnb.methods.learned import features, network, prediction
+from itcnb.methods.learned import net as models
 from itcnb.methods.learned.boxes import Boxes, one_for_each_tree
-from itcnb.methods.learned.layers import input_layers
-from itcnb.methods.learned.reading import Looking, read_scene
-from itcnb.methods.learned.traits import crown_traits
+from itcnb.methods.learned.confidence import crown_traits
+from itcnb.methods.learned.crowns import Rule, claim_points
+from itcnb.methods.learned.features import input_layers
+from itcnb.methods.learned.prediction import PredictionSettings, read_scene
 
 WEIGHTS = models.network_file("all_sites")
 seeds = st.integers(0, 1000)
@@ -32,11 +33,11 @@ def test_the_windows_are_those_of_scipy(seed, reach):
     values = np.random.default_rng(seed).random((9, 14))
     size = 2 * reach + 1
     assert np.array_equal(
-        windows.highest_within(values, reach), ndimage.maximum_filter(values, size)
+        features.highest_within(values, reach), ndimage.maximum_filter(values, size)
     )
-    assert np.array_equal(windows.closed(values, reach), ndimage.grey_closing(values, size))
+    assert np.array_equal(features.closed(values, reach), ndimage.grey_closing(values, size))
     sums = ndimage.convolve(values, np.ones((3, 3)), mode="constant")
-    assert np.allclose(windows.summed(values, (1,)), sums)
+    assert np.allclose(features.summed(values, (1,)), sums)
 
 
 def test_the_layers_of_a_ramp_on_paper():
@@ -58,9 +59,13 @@ def test_the_layers_of_a_ramp_on_paper():
 
 def test_blocks_leave_no_seams(monkeypatch):
     scene = itcnb.datasets.simulate("mixed", size=80, density=3).scene
-    whole = sight.Sight.of(scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS)
-    monkeypatch.setattr(sight, "_BLOCK", 48)
-    pieced = sight.Sight.of(scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS)
+    whole = prediction.Sight.of(
+        scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS
+    )
+    monkeypatch.setattr(prediction, "_BLOCK", 48)
+    pieced = prediction.Sight.of(
+        scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS
+    )
     assert np.allclose(pieced.answers, whole.answers, atol=1e-5)
     assert np.array_equal(pieced.top, whole.top)
     assert np.array_equal(pieced.density, whole.density)
@@ -147,7 +152,7 @@ def test_claims_on_paper():
 
 
 def test_the_traits_are_those_of_plain_numpy(conifers):
-    reading = read_scene(conifers.scene, Looking(WEIGHTS, 1, 0.5), min_height=2.0)
+    reading = read_scene(conifers.scene, PredictionSettings(WEIGHTS, 1, 0.5), min_height=2.0)
     labels = conifers.labels.labels[reading.points.index].astype(np.int32)
     present, traits = crown_traits(reading, labels)
     assert present.tolist() == np.unique(labels[labels > 0]).tolist()

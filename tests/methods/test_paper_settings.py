@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.core.grid import Frame
-from itcnb.io.rasters import CanopyRaster
+from itcnb.core.geometry.grid import Frame
+from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.uncertainty import ShapeSettings
 
 WITH_A_PAPER = [itcnb.MeanShift, itcnb.AMS3D, itcnb.MCG, ShapeSettings]

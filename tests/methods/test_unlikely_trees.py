@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.methods.unlikely_trees import notes_on_wide_crowns
-from itcnb.views.document import warnings_and_remarks
+from itcnb.methods.plausibility import notes_on_wide_crowns
+from itcnb.views.reports.document import warnings_and_remarks
 from tests import scans
 
 FOOT = 0.3048

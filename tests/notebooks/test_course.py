@@ -45,7 +45,7 @@ def test_links_stay_within_the_course(path):
 @each_notebook
 def test_each_exercise_has_a_check_and_a_solution_and_no_test_shows(path):
     notebook = running.read(path)
-    checks = importlib.import_module(f"itcnb.course.checks.{topic_of(path)}")
+    checks = importlib.import_module(f"itcnb.course.lessons.{topic_of(path)}")
     count = len([name for name in vars(checks) if name.startswith("exercise_")])
     assert count >= 2
     assert len(running.solutions(notebook)) == len(running.check_cells(notebook)) == count

@@ -3,9 +3,9 @@ import pytest
 
 import itcnb
 from benchmarks.terrain import terrain_error
-from itcnb.core.grid import lowest_per_cell
+from itcnb.core.geometry.grid import lowest_per_cell
 from itcnb.prepare import classify_ground
-from itcnb.prepare.ground import _grow, _without_spikes_and_pits, roughness
+from itcnb.prepare.ground.classification import _grow, _without_spikes_and_pits, roughness
 from tests import scans
 
 # 40 m square, with a point every half metre.

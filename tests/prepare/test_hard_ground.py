@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.prepare.high_noise import find_high_noise
+from itcnb.prepare.noise import find_high_noise
 from tests import scans
 
 TREES = scans.dome_grid()

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import itcnb
-from itcnb.prepare.smoothing import gaussian, median, smooth
+from itcnb.prepare.canopy import gaussian, median, smooth
 
 
 def raster_with_gaps(rows=12):

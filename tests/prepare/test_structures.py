@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.core.density import point_density
-from itcnb.core.points import Points, canonical_order, snap
-from itcnb.prepare.structures import find_structures
+from itcnb.core.geometry.points import Points, canonical_order, point_density, snap
+from itcnb.prepare.structures.detection import find_structures
 
 GROUND, TREE, ROOF, WIRE = range(4)
 SIZE = 40

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.core.grid import Grid
+from itcnb.core.geometry.grid import Grid
 from itcnb.prepare import canopy_model
-from itcnb.prepare.smoothing import gaussian, median
-from itcnb.prepare.surfaces import canopy_surface
+from itcnb.prepare.canopy import canopy_surface, gaussian, median
 from tests import scans
 
 EMPTY = np.nan

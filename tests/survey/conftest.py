@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.survey.tile_job import TileJob
+from itcnb.survey.tiles.of_clouds import TileJob
 from tests import scans
 
 

@@ -5,7 +5,7 @@ import pytest
 from affine import Affine
 
 import itcnb
-from itcnb.survey.shared_inputs import NO_IMAGE
+from itcnb.survey.inputs import NO_IMAGE
 from tests import scans
 
 GREY = np.full((3, 60, 60), 99, "u1")

@@ -13,7 +13,7 @@ import param
 import pytest
 
 import itcnb
-from itcnb.survey.identity import method_identity
+from itcnb.survey.workspace import method_identity
 from tests.survey.outputs import assert_same
 
 SECONDS_TO_WAIT = 240

@@ -39,7 +39,7 @@ def test_tiles_give_the_trees_of_the_whole(folder, out, forest, file_of_point, m
 
 
 def test_one_file_in_many_chunks_with_a_stray_point(tmp_path, out, cones, cone_result, monkeypatch):
-    monkeypatch.setattr("itcnb.io.las_reading.CHUNK_POINTS", 4000)
+    monkeypatch.setattr("itcnb.io.clouds.las_reading.CHUNK_POINTS", 4000)
     with_stray = scans.with_points(cones, [(-9000, 0, 5)])
     path = scans.write_las(with_stray, tmp_path / "one.las")
     survey = itcnb.segment_survey(path, out, "watershed", tile_size=10)
@@ -89,7 +89,7 @@ def test_a_file_of_nothing_but_noise_is_written_without_trees(tmp_path, out, con
 
 def test_the_table_is_the_same_in_small_batches(tmp_path, cone_file, monkeypatch):
     at_once = itcnb.segment_survey(cone_file, tmp_path / "once", "watershed", tile_size=10)
-    monkeypatch.setattr("itcnb.survey.assembly._TREES_PER_BATCH", 1)
+    monkeypatch.setattr("itcnb.survey.output.assembly._TREES_PER_BATCH", 1)
     batched = itcnb.segment_survey(cone_file, tmp_path / "batched", "watershed", tile_size=10)
     assert (batched.folder / "trees.csv").read_text() == (at_once.folder / "trees.csv").read_text()
     assert batched.trees.equals(at_once.trees)

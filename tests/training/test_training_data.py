@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itcnb.datasets.real import CORE_SITES
+from itcnb.datasets.published.sites import CORE_SITES
 from tests import scans
 from training import folds
 from training.examples import from_point_labels

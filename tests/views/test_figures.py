@@ -8,13 +8,11 @@ from scipy.spatial import KDTree
 
 import itcnb
 from itcnb import apps, views
-from itcnb.core.grid import Grid
+from itcnb.core.geometry.grid import Grid
 from itcnb.views.axes import Axes, Extent
-from itcnb.views.colouring import COLOURINGS
 from itcnb.views.colours import tree_colours
-from itcnb.views.layers import points_layer
-from itcnb.views.scales import Scale
-from itcnb.views.shading import paint_whole, raster_painter
+from itcnb.views.figures.shading import paint_whole, points_layer, raster_painter
+from itcnb.views.scales import COLOURINGS, Scale
 
 
 def test_neighbouring_trees_differ_in_colour(conifers):

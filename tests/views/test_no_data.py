@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import rioxarray
 
-from itcnb.io.image_sources import ArraySource, FileSource
+from itcnb.io.rasters.pixels import ArraySource, FileSource
 from tests import scans
 
 

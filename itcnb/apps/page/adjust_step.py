@@ -1,16 +1,40 @@
-"""The second step: a method and its settings, and perhaps a second to compare it with."""
+"""The second step: a method with a widget for each of its settings, and perhaps a second method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from html import escape
 from typing import Any
 
 import panel as pn
+import param
 
-from itcnb.apps.page.method_controls import MethodControls
-from itcnb.apps.page.theme import dressed, mark_fault, stack, text
-from itcnb.apps.widgets import on_release
-from itcnb.apps.workbench.inputs import Inputs, Job, OpenSurvey
+from itcnb.apps.page.theme import button, dressed, fold, mark_fault, stack, text
+from itcnb.apps.widgets import on_release, parameter_widget
+from itcnb.apps.workbench.controls import SETTING_WORDS
+from itcnb.apps.workbench.inputs import Inputs, OpenSurvey, RunRequest
 from itcnb.apps.workbench.runs import Run
-from itcnb.methods.registry import DEFAULT_METHOD, as_method
+from itcnb.evaluation.calibration.corrections import leading_settings
+from itcnb.methods.base import Method
+from itcnb.methods.registry import DEFAULT_METHOD, METHODS, as_method, method_class
+from itcnb.results.provenance import method_name
+
+_METHOD_WORDS = {
+    "auto": "best for most forests",
+    "net": "the network alone",
+    "watershed": "flood the canopy",
+    "dalponte": "grow from tops",
+    "silva": "nearest top",
+    "mcg": "merge small segments",
+    "meanshift": "climb in 3-D",
+    "ams3d": "climb, sized like crowns",
+    "li": "from the top down",
+    "voxel": "tops with clear space",
+}
+# A choice with this precedence is the first thing to settle about its method.
+_FIRST_PRECEDENCE = 0.1
+# A slider's steps add up to values such as 0.30000000000000004, so its value is rounded.
+_DECIMALS = 6
 
 _SECOND_METHOD = "watershed"
 _COMPARE = "Compare with a second method"
@@ -19,6 +43,162 @@ SURVEY_NOTE = (
     "<p>A survey is shown as it was saved. To try settings or to correct crowns, drop one of its "
     "LAZ files in step 1.</p>"
 )
+
+
+def plain_label(method: Method, name: str) -> str:
+    """What a setting is called on the page, with its unit.
+
+    Examples
+    --------
+    >>> import itcnb
+    >>> plain_label(itcnb.Watershed(), "min_area")
+    'Smallest crown (m²)'
+    """
+    words = SETTING_WORDS.get(name) if method_name(method) in METHODS else None
+    unit = getattr(method.param[name], "unit", "")
+    return (words or name.replace("_", " ")).capitalize() + (f" ({unit})" if unit else "")
+
+
+class MethodControls:
+    """The few settings that matter most come first, and the rest are folded away.
+
+    A setting that follows the scan shows the value it got, and is fixed once the user moves it.
+
+    Parameters
+    ----------
+    method : str, Method or class
+        The method to start with. If it is not a built-in one, it is added to the choices.
+    changed : callable
+        Called whenever the user changes the method or a setting.
+    label : str
+        Stands over the choice of method.
+    """
+
+    def __init__(self, method: Any, changed: Callable[[], Any], label: str = "Method") -> None:
+        self._classes = {name: method_class(name) for name in METHODS}
+        # Settings are kept by method, so that they are still there when the user comes back to it.
+        self._settings: dict[str, dict[str, Any]] = {}
+        self._saved: Method | None = None
+        self._changed = changed
+        self._is_quiet = False
+        self.widgets: dict[str, Any] = {}
+
+        self.choice = dressed(pn.widgets.Select(label=label))
+        self.choice.param.watch(self._switch_method, "value")
+        self._reset_button = button("Back to defaults", self._reset)
+        self._setting_rows = stack(gap=12)
+        self.layout = stack(self.choice, self._setting_rows, self._reset_button)
+        self.show(as_method(method))
+
+    @property
+    def method(self) -> Method:
+        """The chosen method, with the chosen settings."""
+        name = self.choice.value
+        return self._classes[name](**self._settings.get(name, {}))
+
+    @property
+    def shows_saved(self) -> bool:
+        """Whether the method and its settings are those of the saved trees."""
+        saved = self._saved
+        return saved is not None and repr(self.method) == repr(saved)
+
+    def show(self, method: Method) -> None:
+        """Put a method and its settings on the widgets."""
+        name = method_name(method)
+        self._classes[name] = type(method)
+        self._settings[name] = method.settings()
+        options = {
+            f"{n}: {_METHOD_WORDS[n]}" if n in _METHOD_WORDS else n: n for n in self._classes
+        }
+        with self._quietly():
+            self.choice.param.update(options=options, value=name)
+        self._make_widgets()
+
+    def show_saved(self, method: Method | None) -> None:
+        """Show the method of saved trees, and offer to go back to it; None ends that."""
+        if method is None and self._saved is not None:
+            # A saved method holds the values that its own scan decided, which suit no other.
+            self._settings.pop(method_name(self._saved), None)
+            self._make_widgets()
+        self._saved = method
+        self._reset_button.label = "Back to the saved trees" if method else "Back to defaults"
+        if method is not None:
+            self.show(method)
+
+    def show_resolved(self, resolved: Method) -> None:
+        """Put the values that the scan decided on their sliders."""
+        if method_name(resolved) != self.choice.value:
+            return
+        with self._quietly():
+            for name, asked in self.method.settings().items():
+                follows_scan = asked is None
+                if follows_scan and name in self.widgets:
+                    _show_value(self.widgets[name], getattr(resolved, name))
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """Changes in this block are not the user's, so they fix no setting and start no run."""
+        self._is_quiet = True
+        try:
+            yield
+        finally:
+            self._is_quiet = False
+
+    def _switch_method(self, event: Any) -> None:
+        if not self._is_quiet:
+            self._make_widgets()
+            self._changed()
+
+    def _reset(self) -> None:
+        self.show(self._saved or self._classes[self.choice.value]())
+        self._changed()
+
+    def _take_setting(self, name: str, widget: Any) -> None:
+        """Keep the value that the user gave to a setting's widget."""
+        if self._is_quiet or widget not in self.widgets.values():
+            return
+        value = getattr(widget, "value_throttled", widget.value)
+        if isinstance(value, float):
+            value = round(value, _DECIMALS)
+        self._settings.setdefault(self.choice.value, {})[name] = value
+        self._changed()
+
+    def _make_widgets(self) -> None:
+        """Replace the settings' widgets with those of the chosen method."""
+        method = self.method
+        leading = leading_settings(method)
+        main_rows: list[Any] = []
+        folded_rows: list[Any] = []
+        self.widgets = {}
+        for name in method.setting_names():
+            parameter = method.param[name]
+            precedence = parameter.precedence or 0
+            widget = parameter_widget(name, parameter, getattr(method, name))
+            # By param's convention, a negative precedence asks for no widget.
+            if widget is None or precedence < 0:
+                continue
+            widget.param.update(label=plain_label(method, name), width=None)
+            self.widgets[name] = dressed(widget)
+            on_release(widget, partial(self._take_setting, name, widget))
+            meaning = f"{parameter.doc}. " if parameter.doc else ""
+            explanation = text(f"<small>{escape(meaning)}</small><code>{escape(name)}</code>")
+            is_first_choice = (
+                isinstance(parameter, param.Selector) and precedence <= _FIRST_PRECEDENCE
+            )
+            rows = main_rows if name in leading or is_first_choice else folded_rows
+            rows.append(stack(widget, explanation, gap=2))
+        self._setting_rows[:] = [*main_rows, fold("More settings", *folded_rows)]
+
+
+def _show_value(widget: Any, value: float | None) -> None:
+    """Put a number on a widget, and stretch a slider that does not reach it."""
+    if value is None:
+        return
+    changes = {"value": value}
+    if widget.start is not None:
+        changes["start"] = min(widget.start, value)
+        changes["end"] = max(widget.end, value)
+    widget.param.update(**changes)
 
 
 class AdjustStep:
@@ -45,16 +225,16 @@ class AdjustStep:
         self.controls[1].layout.visible = False
         self.with_image.visible = False
 
-    def jobs(self, inputs: Inputs) -> tuple[Job, Job | None]:
+    def jobs(self, inputs: Inputs) -> tuple[RunRequest, RunRequest | None]:
         """The job of the first map, and that of the second if two methods are compared."""
         first, second = self.controls
         if isinstance(inputs.scan, OpenSurvey):
-            return Job(inputs, None), None
+            return RunRequest(inputs, None), None
         if self._saved_scan is not None and inputs.scan != self._saved_scan:
             self._saved_scan = None
             first.show_saved(None)
         wants_saved = inputs.is_saved and (self._saved_scan is None or first.shows_saved)
-        job = Job(inputs, None if wants_saved else first.method, self.with_image.value)
+        job = RunRequest(inputs, None if wants_saved else first.method, self.with_image.value)
 
         is_comparing = self.compare.value
         second.layout.visible = is_comparing

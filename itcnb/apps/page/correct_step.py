@@ -1,17 +1,190 @@
-"""The third step: merge, split and delete, review the least certain trees, and learn from it."""
+"""The third step: merge, split and delete, review the least certain trees, and learn settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from html import escape
 from typing import Any
 
-from itcnb.apps.page.adjust_step import SURVEY_NOTE
-from itcnb.apps.page.learning_panel import LearningPanel
-from itcnb.apps.page.review_panel import ReviewPanel
-from itcnb.apps.page.summaries import plural
+import numpy as np
+
+from itcnb.apps.page.adjust_step import SURVEY_NOTE, plain_label
+from itcnb.apps.page.notices import plural
 from itcnb.apps.page.theme import button, line, set_shown, stack, text
 from itcnb.apps.session import Session
-from itcnb.apps.workbench.history import describe_edit
+from itcnb.apps.workbench.history import describe_edit, review_queue
+from itcnb.apps.workbench.problems import Problem
+from itcnb.apps.workbench.runs import Run
+from itcnb.evaluation.calibration.corrections import FEWEST_TREES, Learned
+from itcnb.results.editing import Edit
+
+_INVITATION_TO_LEARN = (
+    f"Draw a box round {FEWEST_TREES} trees or more, and mend all that are wrong in it. The method "
+    "then looks for settings that agree with you."
+)
+
+# The map shows at least this many metres around the tree under review, and more round a wide crown.
+_SURROUNDINGS = 14
+_INVITATION_TO_REVIEW = "Go through the trees that are most likely to be wrong."
 
 _FEWEST_TOPS = 2
+
+
+def _verdict(run: Run, learned: Learned) -> str:
+    scores = (
+        f"Agreement with your {learned.tree_count:,} trees goes from <b>{learned.before:.2f}</b> "
+        f"to <b>{learned.after:.2f}</b>, where 1 is perfect. That is tested on trees that were "
+        "held out of the search."
+    )
+    if not learned.changes:
+        return "<p>No other settings agree better with your corrections.</p>"
+    if not learned.is_gain:
+        return f"<p>{scores} That is no gain, so keep the settings as they are.</p>"
+    changes = ""
+    for name, value in learned.changes.items():
+        label = escape(plain_label(run.method, name))
+        changes += f"<li>{label}: {getattr(run.method, name):g} → {value:g}</li>"
+    return f"<p>{scores}</p><ul>{changes}</ul>"
+
+
+class LearningPanel:
+    """Shows what the settings would gain. Only `apply`, called on a click, changes them."""
+
+    def __init__(self, session: Session, apply: Callable[[dict[str, Any]], Any]) -> None:
+        self._session = session
+        self._lane = session.lane(self._show, fail=self._show_problem)
+        self._changes: dict[str, Any] = {}
+        # The trees, the edits and the area that the text is about.
+        self._subject: Any = None
+        self._status = text(_INVITATION_TO_LEARN, name="learning")
+        self.draw = button("Draw an area", self._draw_or_clear)
+        self.learn = button("Learn from it", self._learn, disabled=True)
+        self.apply = button("Use these settings", lambda: apply(self._changes), is_main=True)
+        self.apply.visible = False
+        title = text("<h3>Learn from your corrections</h3>")
+        self.layout = stack(title, line(self.draw, self.learn), self._status, self.apply, gap=6)
+        session.param.watch(lambda *events: self._update(), ["painted", "area", "tool"])
+
+    def _present_subject(self) -> Any:
+        session = self._session
+        run = session.run
+        return run and (run.job.key, run.edits, session.area, session.tool == "area")
+
+    def _draw_or_clear(self) -> None:
+        is_idle = self._session.area is None and self._session.tool != "area"
+        self._session.param.update(area=None, tool="area" if is_idle else "select")
+
+    def _update(self) -> None:
+        session = self._session
+        if session.run is None or self._present_subject() == self._subject:
+            return
+        self._subject = self._present_subject()
+        self.apply.visible = False
+        self.learn.disabled = session.area is None
+        if session.tool == "area":
+            self.draw.label = "Cancel"
+            self._status.object = "Drag a box on the map."
+        elif session.area is None:
+            self.draw.label = "Draw an area"
+            self._status.object = _INVITATION_TO_LEARN
+        else:
+            count = plural(len(session.run.source.ids_in(session.area)), "tree")
+            self.draw.label = "Clear the area"
+            self._status.object = f"The area holds {count}. Mend all that are wrong, then learn."
+
+    def _learn(self) -> None:
+        run, area = self._session.run, self._session.area
+        if run is None or run.result is None or run.is_draft or area is None:
+            return
+        subject = self._subject
+        self._status.object = "Trying other settings on the area…"
+        self._lane.request(lambda: (subject, run, run.learn_from(area)))
+
+    def _show(self, answer: tuple[Any, Run, Learned]) -> None:
+        subject, run, learned = answer
+        if subject == self._subject:
+            self._changes = learned.changes
+            self._status.object = _verdict(run, learned)
+            self.apply.visible = learned.is_gain
+
+    def _show_problem(self, problem: Problem) -> None:
+        self._status.object = f"<p class='caution'>{escape(problem.text)}</p>"
+
+
+class ReviewPanel:
+    """Selects each tree in turn and brings it into view, for the user to mend or to pass."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        # For each set of trees, those that have been shown, in that order.
+        self._seen: dict[Hashable, list[int]] = {}
+        self._is_waiting_for_confidence = False
+        self._job_key: Hashable = None
+        self._edits: tuple[Edit, ...] = ()
+        self._status = text(_INVITATION_TO_REVIEW, name="review", height=38)
+        self.next = button("Start the review", self._ask_for_next)
+        self.back = button("Back", self._go_back, width=64, disabled=True)
+        title = text("<h3>Review the least certain</h3>")
+        self.layout = stack(title, self._status, line(self.next, self.back), gap=6)
+        session.param.watch(lambda event: self._take_run(), "painted")
+
+    def _ask_for_next(self) -> None:
+        run = self._session.run
+        if run is None or run.is_draft:
+            return
+        if "confidence" in run.source.table:
+            self._go_on()
+        else:
+            self._is_waiting_for_confidence = True
+            self._session.need("review", "confidence")
+
+    def _take_run(self) -> None:
+        run = self._session.runs[0]
+        if run.job.key != self._job_key:
+            self._job_key = run.job.key
+            self._is_waiting_for_confidence = False
+            self._status.object = _INVITATION_TO_REVIEW
+            self.next.label = "Start the review"
+            self.back.disabled = True
+            self._session.need("review", None)
+        elif self._is_waiting_for_confidence and "confidence" in run.source.table:
+            self._is_waiting_for_confidence = False
+            self._go_on()
+        elif run.edits != self._edits and self._seen.get(self._job_key):
+            self._status.object = "Corrected. Go on when this place looks right."
+        self._edits = run.edits
+
+    def _go_on(self) -> None:
+        session = self._session
+        seen = self._seen.setdefault(self._job_key, [])
+        queue = review_queue(session.runs[0].source, session.area)
+        unseen = queue[~np.isin(queue, seen)]
+        where = "" if session.area is None else " in the area"
+        if not len(unseen):
+            self._status.object = f"You have seen every tree{where}. Start again, if you like."
+            self.next.label = "Start the review"
+            seen.clear()
+            return
+        seen.append(int(unseen[0]))
+        self._show(seen[-1], f"{len(unseen) - 1:,} more{where}")
+
+    def _go_back(self) -> None:
+        seen = self._seen.get(self._job_key, [])
+        present = self._session.runs[0].source.table.index
+        # A tree that was merged or deleted since is passed over.
+        earlier = [tree_id for tree_id in seen[:-1] if tree_id in present]
+        if earlier:
+            del seen[seen.index(earlier[-1]) + 1 :]
+            self._show(seen[-1], "seen before")
+
+    def _show(self, tree_id: int, remark: str) -> None:
+        session = self._session
+        source = session.runs[0].source
+        tree = source.table.loc[tree_id]
+        rating = "corrected" if np.isnan(tree.confidence) else f"confidence {tree.confidence:.2f}"
+        self._status.object = f"Tree {tree_id}, {rating} ({remark}). Mend it above, or go on."
+        self.next.label = "Next tree"
+        self.back.disabled = len(self._seen[self._job_key]) < 2
+        session.select([tree_id])
+        session.focus = source.around(np.array([tree_id]), max(_SURROUNDINGS, tree.longest_spread))
 
 
 def _instruction(session: Session) -> str:

@@ -13,7 +13,7 @@ from panel.reactive import ReactiveHTML
 from itcnb.apps.page.theme import dressed, stack, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import Attempt, attempt, is_served
-from itcnb.apps.workbench.download import SECOND_METHOD, zipped
+from itcnb.apps.workbench.export import SECOND_METHOD, zipped
 from itcnb.apps.workbench.runs import Run
 
 _CONTENTS = """<h3>The files</h3><ul>

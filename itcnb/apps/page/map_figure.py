@@ -19,11 +19,11 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from itcnb.apps.page.theme import HIGHLIGHT, INK, WASH
-from itcnb.core.grid import Frame
-from itcnb.evaluation.outcome import Evaluation
-from itcnb.views import marks
+from itcnb.core.geometry.grid import Frame
+from itcnb.evaluation.scores import Evaluation
+from itcnb.views.canvas.pictures import NO_PICTURE, Picture
 from itcnb.views.colours import CYAN, PURPLE, RED
-from itcnb.views.pictures import NO_PICTURE, Picture
+from itcnb.views.figures import layout
 from itcnb.views.scales import ColourKey
 
 Columns = dict[str, Any]
@@ -50,7 +50,7 @@ def positions(xy: Any) -> Columns:
 
 def outlines(polygons: Any, frame: Frame) -> Columns:
     """The table of one line round polygons that are in map coordinates."""
-    return positions(marks.outline_positions(polygons, frame))
+    return positions(layout.outline_positions(polygons, frame))
 
 
 def top_dots(tops: pd.DataFrame) -> Columns:
@@ -62,9 +62,9 @@ def top_dots(tops: pd.DataFrame) -> Columns:
 def match_layers(evaluation: Evaluation | None, frame: Frame) -> dict[str, Columns]:
     """The tables of the plot's outline, the lines between pairs, and each outcome's marks."""
     if evaluation is None:
-        return {name: positions([]) for name in ("plot", "pairs", *marks.OUTCOME_SYMBOLS)}
-    trees_by_outcome = marks.outcome_trees(evaluation)
-    pairs = marks.lines_of_matches(trees_by_outcome["matched"], evaluation.detected, frame)
+        return {name: positions([]) for name in ("plot", "pairs", *layout.OUTCOME_SYMBOLS)}
+    trees_by_outcome = layout.outcome_trees(evaluation)
+    pairs = layout.lines_of_matches(trees_by_outcome["matched"], evaluation.detected, frame)
     boundary = shapely.get_parts(evaluation.boundary)
     layers = {"plot": outlines(boundary, frame), "pairs": positions(pairs)}
     for outcome, trees in trees_by_outcome.items():
@@ -169,7 +169,7 @@ class MapFigure:
 
     def _draw_outcomes(self) -> Legend:
         items = []
-        for outcome, symbol in marks.OUTCOME_SYMBOLS.items():
+        for outcome, symbol in layout.OUTCOME_SYMBOLS.items():
             dots = self.plot.scatter(
                 source=self._table(outcome, positions([])),
                 marker=symbol.marker,

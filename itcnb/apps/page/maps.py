@@ -8,7 +8,7 @@ import numpy as np
 import panel as pn
 from bokeh.events import DoubleTap, SelectionGeometry, Tap
 
-from itcnb.apps.page import summaries
+from itcnb.apps.page import notices
 from itcnb.apps.page.map_figure import (
     Columns,
     MapFigure,
@@ -21,11 +21,10 @@ from itcnb.apps.page.theme import SHRINKING, dressed, line, set_shown, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.workbench.runs import Run
-from itcnb.views import pictures
-from itcnb.views.axes import Extent
-from itcnb.views.marks import outline_positions
-from itcnb.views.sources import MOST_TREES_DRAWN
-from itcnb.views.viewport import Viewport, Window
+from itcnb.views.axes import Extent, MapWindow, Viewport
+from itcnb.views.canvas import pictures
+from itcnb.views.canvas.sources import MOST_TREES_DRAWN
+from itcnb.views.figures.layout import outline_positions
 
 
 class _Background(NamedTuple):
@@ -83,7 +82,7 @@ class _Painting(NamedTuple):
     hint: str
 
 
-def _picture(run: Run, window: Window, background: str) -> tuple[pictures.Picture, str]:
+def _picture(run: Run, window: MapWindow, background: str) -> tuple[pictures.Picture, str]:
     """The picture, and what to say if it is not the one that was asked for."""
     _, colouring, is_of_points = BACKGROUNDS[background]
     scene, image = run.opened.scene, run.opened.image
@@ -104,7 +103,7 @@ def _stand_borders(run: Run) -> Columns:
     return positions(outline_positions(local, frame=None))
 
 
-def _paint(run: Run, window: Window, background: str, overlays: list[str]) -> _Painting:
+def _paint(run: Run, window: MapWindow, background: str, overlays: list[str]) -> _Painting:
     source = run.source
     view = window.extent
     is_crowded = len(source.ids_in(view)) > MOST_TREES_DRAWN
@@ -150,7 +149,7 @@ class Maps:
         self._last_click = (0.0, 0.0)
         self._shown_files: set[Path | None] = {None}
         self._backdrop_place: Any = None
-        self._asked_window: Window | None = None
+        self._asked_window: MapWindow | None = None
         self._lane = session.lane(self._show)
 
         labels = {background.label: name for name, background in BACKGROUNDS.items()}
@@ -287,7 +286,7 @@ class Maps:
         place = self._place
         needs_backdrop = place != self._backdrop_place
 
-        def paint() -> tuple[list[_Painting], Window, Any]:
+        def paint() -> tuple[list[_Painting], MapWindow, Any]:
             paintings = [_paint(run, window, background, overlays) for run in runs]
             backdrop = None
             if needs_backdrop:
@@ -296,7 +295,7 @@ class Maps:
 
         self._lane.request(paint)
 
-    def _show(self, answer: tuple[list[_Painting], Window, Any]) -> None:
+    def _show(self, answer: tuple[list[_Painting], MapWindow, Any]) -> None:
         paintings, window, backdrop = answer
         with changing(self.layout):
             if backdrop is not None:
@@ -309,7 +308,7 @@ class Maps:
                 figure.show_picture(painting.picture)
                 figure.fill(painting.layers)
                 hint = f"<small>{painting.hint}</small>" if painting.hint else ""
-                caption.object = summaries.caption(painting.run) + hint
+                caption.object = notices.caption(painting.run) + hint
         self._session.window = window
         self._mark()
         self._session.param.trigger("painted")
@@ -334,7 +333,7 @@ class Maps:
             for figure in self._figures:
                 figure.fill(layers)
             if session.selection:
-                self._facts.object = summaries.selection_facts(source, session.selection)
+                self._facts.object = notices.selection_facts(source, session.selection)
                 # The card keeps out of the way of the trees that it is about.
                 x, _ = source.around(np.array(session.selection), margin=0).centre
                 is_east = x > self._viewport.window.extent.centre[0]

@@ -10,9 +10,8 @@ import panel as pn
 
 from itcnb.apps.page.theme import button, dressed, fold, line, mark_fault, stack, text
 from itcnb.apps.uploads import LIMITS, Dropper, UploadFolder
-from itcnb.apps.workbench.fields import FIELDS, FILE_LABELS, Field
-from itcnb.apps.workbench.inputs import Inputs
-from itcnb.apps.workbench.shelf import Shelf, role_by_kind
+from itcnb.apps.workbench.controls import CONTROLS, FILE_LABELS, Control
+from itcnb.apps.workbench.inputs import Inputs, ScanChoices, role_by_kind
 
 _WHAT_TO_DROP = {
     "scan": f"LAS, LAZ, PLY, a table of points, a canopy GeoTIFF, or a zip from step 4. {LIMITS}",
@@ -42,7 +41,7 @@ _DROPPER_STYLE = """
 """
 
 
-def _field_widget(field: Field) -> Any:
+def _field_widget(field: Control) -> Any:
     name = {"label": field.label, "css_classes": [field.key]}
     if callable(field.meaning):
         return dressed(pn.widgets.TextInput(placeholder=f"such as {field.hint}", **name))
@@ -66,7 +65,7 @@ class OpenStep:
     def __init__(
         self, first: Inputs, changed: Callable[[], Any], refused: Callable[[str], Any]
     ) -> None:
-        self.shelf = Shelf(first)
+        self.shelf = ScanChoices(first)
         self._changed = changed
         self._uploads = UploadFolder()
         self._is_showing = False
@@ -75,7 +74,7 @@ class OpenStep:
         self.choice = dressed(pn.widgets.Select(label="Or choose a scan", css_classes=["scans"]))
         self.choice.param.watch(lambda event: self._choose(event.new), "value")
         self.droppers = {role: self._dropper(role, refused) for role in _WHAT_TO_DROP}
-        self.fields = {key: _field_widget(field) for key, field in FIELDS.items()}
+        self.fields = {key: _field_widget(field) for key, field in CONTROLS.items()}
         for key, widget in self.fields.items():
             widget.param.watch(partial(self._enter, key), "value")
         self._names = {role: text(name=f"file-{role}", align="center") for role in FILE_LABELS}
@@ -123,7 +122,7 @@ class OpenStep:
         try:
             self.choice.param.update(options=list(self.shelf.scans), value=self.shelf.chosen)
             for key, widget in self.fields.items():
-                group = FIELDS[key].group
+                group = CONTROLS[key].group
                 is_useless = inputs.scan_file is None if group == "scan" else False
                 is_useless |= inputs.is_saved and group in ("cleaning", "terrain")
                 widget.param.update(value=entries.get(key, ""), disabled=is_useless)
@@ -188,7 +187,7 @@ class OpenStep:
         second_role: str | None = None,
     ) -> pn.Card:
         """A place to drop a file, the fields of some groups, and a place for a second file."""
-        keys = [key for key, field in FIELDS.items() if field.group in (groups or [])]
+        keys = [key for key, field in CONTROLS.items() if field.group in (groups or [])]
         parts = self._drop_place(role) if role else []
         parts += [self.fields[key] for key in keys]
         if second_role:

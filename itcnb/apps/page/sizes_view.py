@@ -10,7 +10,7 @@ from bokeh.models import BoxSelectTool, ColumnDataSource, Range1d
 from matplotlib.ticker import MaxNLocator
 
 from itcnb.apps.page.map_figure import bare_figure
-from itcnb.apps.page.summaries import MEASURES
+from itcnb.apps.page.notices import MEASURES
 from itcnb.apps.page.table_view import listed_trees
 from itcnb.apps.page.theme import ACCENT, HIGHLIGHT, INK, SHRINKING, stack, text
 from itcnb.apps.session import Session

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.core.errors import ParameterError
-from itcnb.results.edits import Edit
+from itcnb.results.editing import Edit
 from itcnb.results.result import Result
 from itcnb.views.axes import Extent
-from itcnb.views.sources import Source
+from itcnb.views.canvas.sources import Source
 
 
 class History(NamedTuple):

@@ -1,30 +1,37 @@
-"""The data that the dashboard works on, and the job of finding trees in them."""
+"""The scans that a visitor can choose from, their files, and the job of finding their trees."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from itcnb.apps.workbench.blame import blaming
-from itcnb.apps.workbench.fields import FIELDS, GROUPS_OF_FILE
-from itcnb.core.errors import ParameterError
-from itcnb.datasets.loading import load
+from itcnb.apps.workbench.controls import CONTROLS, GROUPS_OF_FILE
+from itcnb.apps.workbench.problems import errors_belong_to
+from itcnb.core.errors import InputError, ParameterError
+from itcnb.datasets.loading import FEATURED, load
 from itcnb.datasets.plot import Plot
+from itcnb.datasets.simulator.presets import PRESETS
 from itcnb.evaluation.target import survey_or_result
-from itcnb.io import manifest
+from itcnb.io.folders import manifest
+from itcnb.io.geotiff import data_bands, is_tiff, open_raster
 from itcnb.io.paths import printable
-from itcnb.io.references import Reference, read_reference
+from itcnb.io.references.reading import read_reference
+from itcnb.io.references.reference import Reference
+from itcnb.io.vectors import VECTOR_SUFFIXES
 from itcnb.methods.base import Method
 from itcnb.results import loading
 from itcnb.results.result import Result
-from itcnb.survey.output import Survey
-from itcnb.views.survey_source import SurveySource
+from itcnb.survey.survey import Survey
+from itcnb.views.canvas.sources import SurveySource
 
 # A survey of rasters with no more trees than this is opened whole, so that it can be corrected.
 _MOST_TREES_OPENED_WHOLE = 20_000
+
+_COLOUR_BANDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +102,14 @@ class Inputs:
 
     def entries_of(self, *groups: str) -> tuple[tuple[str, str], ...]:
         """The entries in some groups of fields."""
-        return tuple((key, text) for key, text in self.entries if FIELDS[key].group in groups)
+        return tuple((key, text) for key, text in self.entries if CONTROLS[key].group in groups)
 
     def arguments(self, group: str) -> dict[str, Any]:
         """The keyword arguments that the entries in a group of fields stand for."""
         arguments = {}
         for key, text in self.entries_of(group):
-            with blaming(key):
-                arguments[FIELDS[key].argument] = FIELDS[key].value(text)
+            with errors_belong_to(key):
+                arguments[CONTROLS[key].argument] = CONTROLS[key].value(text)
         return arguments
 
     @property
@@ -131,7 +138,7 @@ class Inputs:
         return self.scan, self.terrain, self.area, self.entries_of(*groups)
 
 
-class Job(NamedTuple):
+class RunRequest(NamedTuple):
     """Inputs, and how to find trees in them. With no `method`, the saved trees are wanted."""
 
     inputs: Inputs
@@ -193,3 +200,94 @@ def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = Fal
     plot = load(source, reference, image)
     is_file = isinstance(source, str | PathLike) and plot.site == "own"
     return Inputs(plot, wording=wording, file=plot.cloud.path if is_file else None)
+
+
+def role_by_kind(path: Path) -> str:
+    """What a file is for that was dropped as a scan, since people drop a plot's files together."""
+    if path.suffix.lower() in (".xml", ".xlsx", *VECTOR_SUFFIXES):
+        return "reference"
+    with suppress(InputError):
+        if is_tiff(path):
+            with open_raster(path) as raster:
+                return "image" if len(data_bands(raster)) >= _COLOUR_BANDS else "scan"
+    return "scan"
+
+
+class ScanChoices:
+    """Keeps each added file with the scan that it is for, in whatever order they were dropped.
+
+    A file is first tried on the chosen scan. Until it has proved to fit a scan of the visitor's
+    own, it is `waiting`, and the next scan that is dropped takes it over.
+
+    Examples
+    --------
+    >>> shelf = Shelf(Inputs("mixed"))
+    >>> shelf.add_file("reference", Path("stems.csv"))
+    >>> shelf.add_scan(Path("plot.laz"))
+    >>> shelf.chosen, shelf.inputs.reference.name
+    ('plot.laz (yours)', 'stems.csv')
+    >>> print(shelf.scans["mixed (simulated)"].reference)
+    None
+    """
+
+    def __init__(self, first: Inputs) -> None:
+        simulated = {f"{name} (simulated)": Inputs(name) for name in PRESETS}
+        self.scans = simulated | {name: Inputs(name) for name in FEATURED}
+        if first not in self.scans.values():
+            self.scans = {f"{first.name} (given)": first} | self.scans
+        self.chosen = next(label for label, inputs in self.scans.items() if inputs == first)
+        # For each waiting file, the scan that it is being tried on and that scan's earlier inputs.
+        self.waiting: dict[str, tuple[str, Inputs]] = {}
+
+    @property
+    def inputs(self) -> Inputs:
+        """Those of the chosen scan."""
+        return self.scans[self.chosen]
+
+    def enter(self, key: str, text: str) -> None:
+        """Fill in one of the chosen scan's fields."""
+        self.scans[self.chosen] = self.inputs.with_entry(key, text)
+
+    def add_file(self, role: str, path: Path | None) -> None:
+        """Add a file to the chosen scan, in place of any with that role. None takes it away."""
+        before = self.inputs
+        label, earlier = self.waiting.pop(role, (None, before))
+        if path is not None:
+            self.waiting[role] = (self.chosen, earlier if label == self.chosen else before)
+        # What was said of another file does not hold for this one.
+        cleared = before.with_file_of(Inputs(""), role) if getattr(before, role) else before
+        change: dict[str, Any] = {role: path}
+        self.scans[self.chosen] = replace(cleared, **change)
+
+    def add_scan(self, path: Path) -> None:
+        """List an uploaded scan, give it the waiting files, and choose it."""
+        inputs = Inputs(path)
+        for role, (label, earlier) in self.waiting.items():
+            inputs = inputs.with_file_of(self.scans[label], role)
+            self.scans[label] = self.scans[label].with_file_of(earlier, role)
+
+        # Two plots may well have files of one name, and the first may have corrections.
+        self.chosen = f"{path.name} (yours)"
+        number = 1
+        while self.chosen in self.scans:
+            number += 1
+            self.chosen = f"{path.name} (yours, {number})"
+        self.scans = {self.chosen: inputs} | self.scans
+        self.waiting = dict.fromkeys(self.waiting, (self.chosen, Inputs(path)))
+
+    def settle(self, fitting: Inputs, unfit: set[str]) -> None:
+        """Note that the files of these inputs fit their scan, except for the `unfit` roles."""
+        is_built_in = isinstance(fitting.scan, str)
+        for role, (label, _) in list(self.waiting.items()):
+            tried = self.scans[label]
+            is_same = tried.scan == fitting.scan and getattr(tried, role) == getattr(fitting, role)
+            if is_same and not is_built_in and role not in unfit:
+                del self.waiting[role]
+
+    def go_back_to(self, inputs: Inputs) -> None:
+        """Choose a scan again, as it was. A file that was dropped on it since is forgotten."""
+        self.chosen = next(label for label, own in self.scans.items() if own.scan == inputs.scan)
+        for role, (label, _) in list(self.waiting.items()):
+            if label == self.chosen and getattr(self.inputs, role) != getattr(inputs, role):
+                del self.waiting[role]
+        self.scans[self.chosen] = inputs

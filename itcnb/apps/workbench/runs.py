@@ -11,33 +11,37 @@ from typing import Any, NamedTuple
 
 import shapely
 
-from itcnb.apps.workbench.advice import Problem, in_page_words
-from itcnb.apps.workbench.archives import check_names_no_file
-from itcnb.apps.workbench.blame import blaming, noting
-from itcnb.apps.workbench.download import write_download, zipped
-from itcnb.apps.workbench.drafts import FEWEST_POINTS_FOR_A_DRAFT, climb_key, draft_of
+from itcnb.apps.workbench.export import script, write_download, zipped
 from itcnb.apps.workbench.history import apply_edit
-from itcnb.apps.workbench.inputs import Job, OpenSurvey
-from itcnb.apps.workbench.opening import Opened, Reader
-from itcnb.apps.workbench.script import script
-from itcnb.core.cache import StageCache
+from itcnb.apps.workbench.inputs import OpenSurvey, RunRequest
+from itcnb.apps.workbench.opening import Opened, Reader, check_names_no_file
+from itcnb.apps.workbench.problems import Problem, errors_belong_to, in_page_words, noting
 from itcnb.core.errors import ItcnbError
+from itcnb.core.runtime.cache import StageCache
 from itcnb.datasets.plot import Plot
-from itcnb.evaluation.corrections import Learned, learn_from_corrections
-from itcnb.evaluation.matching import evaluate
-from itcnb.evaluation.outcome import Evaluation
+from itcnb.evaluation.calibration.corrections import Learned, learn_from_corrections
+from itcnb.evaluation.evaluate import evaluate
+from itcnb.evaluation.scores import Evaluation
+from itcnb.forestry.inventory import Inventory
 from itcnb.forestry.run import inventory
-from itcnb.forestry.stock import Inventory
 from itcnb.methods.base import Method
+from itcnb.methods.points.shift import ShiftMethod
 from itcnb.methods.run import segment
-from itcnb.results.edits import Edit
+from itcnb.results.editing import Edit
 from itcnb.results.provenance import check_has_code, restore_method
 from itcnb.results.result import Result
 from itcnb.uncertainty.confidence import add_confidence
 from itcnb.uncertainty.probability import add_shape_probability
 from itcnb.views.axes import Extent
+from itcnb.views.canvas.sources import ResultSource, Source
 from itcnb.views.colours import ColourMemory
-from itcnb.views.sources import ResultSource, Source
+
+#: On a scan with fewer points than this, the exact answer is quick enough.
+FEWEST_POINTS_FOR_A_DRAFT = 80_000
+# In metres. Climbs share more of their way and stop sooner, which takes under half the time.
+_DRAFT_SHORTCUT = 0.7
+_DRAFT_TOLERANCE = 0.02
+_CLIMBING_SETTINGS = ("min_height", "thinning", "seed", "shortcut", "tolerance", "max_iterations")
 
 #: What can be added to a result. Each takes time, so it is added only when it is to be shown.
 EXTRAS: dict[str, Callable[[Result], Result]] = {
@@ -46,6 +50,24 @@ EXTRAS: dict[str, Callable[[Result], Result]] = {
 }
 # How many results of each stage are kept for each visitor.
 _KEPT = 6
+
+
+def climb_key(job: RunRequest) -> Hashable | None:
+    """All that decides the climbs, which are the slow part; None if the job has no such part."""
+    method = job.method
+    if not isinstance(method, ShiftMethod) or method.starts != "every":
+        return None
+    if method.shortcut >= _DRAFT_SHORTCUT:
+        return None
+    settings = method.stage_key("climbs", *_CLIMBING_SETTINGS)
+    return job.inputs.scene_key, method.kernel_rule(), settings
+
+
+def draft_of(job: RunRequest) -> RunRequest:
+    """The job with coarser climbs."""
+    assert isinstance(job.method, ShiftMethod)
+    tolerance = max(job.method.tolerance, _DRAFT_TOLERANCE)
+    return job._replace(method=job.method.replace(shortcut=_DRAFT_SHORTCUT, tolerance=tolerance))
 
 
 class Totals(NamedTuple):
@@ -75,7 +97,7 @@ class Run:
         Whether these are rough trees, to be replaced shortly.
     """
 
-    job: Job
+    job: RunRequest
     opened: Opened
     result: Result | None
     source: Source
@@ -160,23 +182,23 @@ class Run:
         return zipped([self.write])
 
 
-def _result_or_folder(job: Job, result: Result | None) -> Any:
+def _result_or_folder(job: RunRequest, result: Result | None) -> Any:
     scan = job.inputs.scan
     return scan.source.folder if isinstance(scan, OpenSurvey) else result
 
 
-def _check_can_run(job: Job, method: Method) -> None:
+def _check_can_run(job: RunRequest, method: Method) -> None:
     check_has_code(method)
     if job.inputs.is_archive:
         check_names_no_file(method)
 
 
-def _segment(job: Job, opened: Opened) -> Result:
+def _segment(job: RunRequest, opened: Opened) -> Result:
     method = job.method
     if method is None:
         assert opened.stored is not None
         return opened.stored
-    with blaming("method"):
+    with errors_belong_to("method"):
         _check_can_run(job, method)
         image = opened.image if job.with_image and method.uses_image else None
         return segment(opened.scene, method, image=image)
@@ -194,12 +216,14 @@ class Workbench:
         # The latest corrected results, by the trees that they started from and their edits.
         self._corrected: dict[tuple[Hashable, tuple[Edit, ...]], Result] = {}
 
-    def run(self, job: Job, extras: tuple[str, ...] = (), edits: tuple[Edit, ...] = ()) -> Run:
+    def run(
+        self, job: RunRequest, extras: tuple[str, ...] = (), edits: tuple[Edit, ...] = ()
+    ) -> Run:
         """Find the trees, add those of `EXTRAS` that are named, correct them, and score them."""
         key = (job.key, job.inputs, extras, edits)
         return self._runs.get(key, lambda: self._run(job, extras, edits))
 
-    def draft(self, job: Job) -> Run | None:
+    def draft(self, job: RunRequest) -> Run | None:
         """Rough trees, if the exact ones would keep the user waiting."""
         key = climb_key(job)
         if key is None or key in self._climbed:
@@ -210,7 +234,7 @@ class Workbench:
         result = _segment(draft_of(job), opened)
         return Run(job, opened, result, self._source(job, result), is_draft=True)
 
-    def _run(self, job: Job, extras: tuple[str, ...], edits: tuple[Edit, ...]) -> Run:
+    def _run(self, job: RunRequest, extras: tuple[str, ...], edits: tuple[Edit, ...]) -> Run:
         inputs = job.inputs
         opened = self._reader.open(inputs)
         problems = list(opened.problems)
@@ -236,7 +260,7 @@ class Workbench:
                 evaluation = evaluate(trees, opened.reference, **inputs.scoring)
         return Run(job, opened, result, source, evaluation, added, edits, tuple(problems))
 
-    def _source(self, job: Job, result: Result) -> ResultSource:
+    def _source(self, job: RunRequest, result: Result) -> ResultSource:
         return ResultSource(result, self._colours.get(job.inputs.scan, ColourMemory))
 
     def _correct(self, key: Hashable, result: Result, edits: tuple[Edit, ...]) -> Result:

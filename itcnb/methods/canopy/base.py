@@ -5,11 +5,10 @@ from typing import Self
 import numpy as np
 import param
 
-from itcnb.core.quantity import Quantity
+from itcnb.core.settings import Quantity
 from itcnb.methods.base import Method
+from itcnb.prepare.canopy import SMOOTHINGS, SURFACES
 from itcnb.prepare.scene import Scene
-from itcnb.prepare.smoothing import SMOOTHINGS
-from itcnb.prepare.surfaces import SURFACES
 
 #: The settings that the canopy model depends on.
 CANOPY_SETTINGS = ("resolution", "surface", "smoothing", "smoothing_size")

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import param
 
-from itcnb.core.limits import MAX_KERNEL_RADIUS
-from itcnb.core.quantity import Quantity
+from itcnb.core.errors import MAX_KERNEL_RADIUS
+from itcnb.core.settings import Quantity
+from itcnb.methods.base import min_area_parameter
 from itcnb.methods.canopy import tops
 from itcnb.methods.canopy.base import CANOPY_SETTINGS, CanopyMethod, without_small_crowns
-from itcnb.methods.canopy.given_tops import PlacedTops, notes_on_dropped, place_tops
-from itcnb.methods.parameters import min_area_parameter
+from itcnb.methods.canopy.tops import PlacedTops, notes_on_dropped, place_tops
 from itcnb.prepare.scene import Scene
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from itcnb.io.reference_trees import Reference
+    from itcnb.io.references.reference import Reference
     from itcnb.results.result import Result
 
 # The columns that a result may get later, which must not replace those of the user's tops.
@@ -28,7 +28,7 @@ _TOP_SETTINGS = ("window_rule", "window", "window_slope", "merge_tops", "min_hei
 
 
 def _own_tops(scene: Scene) -> Reference:
-    from itcnb.io.own_tops import read_tops  # brings in GeoPandas, which is slow
+    from itcnb.io.references.tops import read_tops  # brings in GeoPandas, which is slow
 
     return scene.cached("given tops", lambda: read_tops(scene.tops))
 
@@ -79,7 +79,7 @@ class SeededMethod(CanopyMethod):
         scene = result.scene
         if scene.tops is None:
             return result
-        from itcnb.io.own_tops import columns_of_tops
+        from itcnb.io.references.tops import columns_of_tops
 
         table, placed = self._given_tops(scene)
         # The crown of top k has the number k + 1, whatever id its tree was given afterwards.
@@ -207,7 +207,7 @@ class SeededMethod(CanopyMethod):
 
     def _given_tops(self, scene: Scene) -> tuple[pd.DataFrame, PlacedTops]:
         """The table of the user's tops, and the cells that their crowns grow from."""
-        from itcnb.io.own_tops import tops_in_frame
+        from itcnb.io.references.tops import tops_in_frame
 
         def place() -> tuple[pd.DataFrame, PlacedTops]:
             grid = scene.grid(self.resolution)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from itcnb.core.quantity import Quantity
+from itcnb.core.settings import Quantity
+from itcnb.methods.base import crown_floor_parameter
 from itcnb.methods.canopy.seeded import SeededMethod
-from itcnb.methods.parameters import crown_floor_parameter
 
 # Keeps a cell that lies exactly on the crown's rim inside it.
 _ROUNDING = 1e-6

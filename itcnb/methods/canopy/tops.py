@@ -1,11 +1,124 @@
-"""Tree tops: the cells of a canopy model that are higher than all those around them.
+"""Tree tops on a canopy model: its local maxima, or the user's own tops placed on it.
+
+scikit-image finds local maxima too, but has no window that changes with height, and importing it
+takes longer than finding the tops of a whole survey here (see docs/speed.md).
 
 Cells are named by their flat index, ``row * columns + column``.
+
+A top that was clicked on a photograph, or measured at the stem, is usually a metre or so from the
+apex. A crown that grew from there would stop short of its own summit, so each top first climbs.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from itcnb.methods.canopy._maxima import mark_highest_in_window, mark_local_maxima
+from itcnb.core.geometry.grid import Grid
+from itcnb.core.runtime.jit import compiled
+
+# Keeps a cell that lies exactly on a window's rim inside it, whatever the rounding.
+_ROUNDING = 1e-6
+
+# A top moves no further than this, in metres. A summit beyond that is another tree's.
+_LONGEST_CLIMB = 2.0
+#: How each note on dropped tops begins.
+DROPPED_TOPS = "Your tops that gave no tree"
+
+
+@compiled(inline="always")
+def _middle_cell(plateau: np.ndarray, columns: int) -> np.int64:
+    """The cell nearest the plateau's centre; of equally near ones, the first in the raster."""
+    size = len(plateau)
+    row_sum = 0
+    column_sum = 0
+    for cell in plateau:
+        row_sum += cell // columns
+        column_sum += cell % columns
+
+    middle = np.int64(plateau[0])
+    least_distance = np.inf
+    for cell in plateau:
+        # Scaled by the size rather than divided by it, so that equal distances stay equal.
+        down = cell // columns * size - row_sum
+        across = cell % columns * size - column_sum
+        distance = down**2.0 + across**2.0
+        if distance < least_distance or (distance == least_distance and cell < middle):
+            middle = np.int64(cell)
+            least_distance = distance
+    return middle
+
+
+@compiled()
+def mark_local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
+    """A flat mask with one cell for each plateau that no neighbouring cell overtops.
+
+    A plateau is a set of touching cells of one height. Most are a single cell.
+    """
+    rows, columns = canopy.shape
+    is_maximum = np.zeros(canopy.size, np.bool_)
+    is_visited = np.zeros(canopy.shape, np.bool_)
+    plateau = np.empty(canopy.size, np.int32)
+
+    for first_row in range(rows):
+        for first_column in range(columns):
+            level = canopy[first_row, first_column]
+            is_canopy = level >= min_height  # False for NaN too
+            if is_visited[first_row, first_column] or not is_canopy:
+                continue
+            is_visited[first_row, first_column] = True
+            plateau[0] = first_row * columns + first_column
+            size = 1
+
+            # Look around each cell of the plateau in turn; an equally high neighbour joins it.
+            is_overtopped = False
+            row = first_row
+            column = first_column
+            examined = 0
+            while examined < size:
+                if examined > 0:
+                    row, column = divmod(plateau[examined], columns)
+                examined += 1
+                for near_row in range(max(row - 1, 0), min(row + 2, rows)):
+                    for near_column in range(max(column - 1, 0), min(column + 2, columns)):
+                        height = canopy[near_row, near_column]
+                        is_overtopped |= height > level
+                        if height == level and not is_visited[near_row, near_column]:
+                            is_visited[near_row, near_column] = True
+                            plateau[size] = near_row * columns + near_column
+                            size += 1
+
+            if not is_overtopped:
+                is_maximum[_middle_cell(plateau[:size], columns)] = True
+    return is_maximum
+
+
+@compiled(inline="always")
+def _is_highest_within(
+    canopy: np.ndarray, is_top: np.ndarray, row: int, column: int, radius: float
+) -> bool:
+    """Whether the circle around a cell holds neither a higher cell nor an equally high top."""
+    rows, columns = canopy.shape
+    level = canopy[row, column]
+    reach = int(radius + _ROUNDING)
+    for near_row in range(max(row - reach, 0), min(row + reach + 1, rows)):
+        half_chord = int(np.sqrt(max(radius**2 - (near_row - row) ** 2, 0.0)) + _ROUNDING)
+        for near_column in range(
+            max(column - half_chord, 0), min(column + half_chord + 1, columns)
+        ):
+            height = canopy[near_row, near_column]
+            if height > level or (height == level and is_top[near_row, near_column]):
+                return False
+    return True
+
+
+@compiled()
+def mark_highest_in_window(canopy: np.ndarray, maxima: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """A mask of the local maxima that are the highest within their own radius, in cells."""
+    is_top = np.zeros(canopy.shape, np.bool_)
+    for i in range(len(maxima)):
+        row, column = divmod(maxima[i], canopy.shape[1])
+        is_top[row, column] = _is_highest_within(canopy, is_top, row, column, radii[i])
+    return is_top
 
 
 def local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
@@ -61,3 +174,90 @@ def merge_close_tops(tops: np.ndarray) -> np.ndarray:
             stays[top] = True
             is_absorbed[close_to[top]] = True
     return stays
+
+
+class PlacedTops(NamedTuple):
+    """The tops that crowns can grow from, in the order of their cells, and how many cannot."""
+
+    cells: np.ndarray
+    #: The row of each in the user's table.
+    rows: np.ndarray
+    outside_count: int
+    in_gap_count: int
+    doubled_count: int
+
+
+def _summit_above(canopy: np.ndarray, cells: np.ndarray, longest_climb: float) -> np.ndarray:
+    """Walk uphill from each cell. One that reaches no summit within so many cells stays put."""
+    padded = np.pad(np.nan_to_num(canopy, nan=-np.inf), pad_width=1, constant_values=-np.inf)
+    # Staying comes first, so that a walk ends on level ground.
+    steps = np.array([(0, 0), *((i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j)])
+    start = np.column_stack(np.unravel_index(cells, canopy.shape))
+    position = start
+    for _ in range(int(longest_climb) + 1):
+        around = position[:, None] + steps
+        best = padded[around[..., 0] + 1, around[..., 1] + 1].argmax(axis=1)
+        position = position + steps[best]
+    has_arrived = (best == 0) & (np.hypot(*(position - start).T) <= longest_climb)
+    return np.where(has_arrived, np.ravel_multi_index(tuple(position.T), canopy.shape), cells)
+
+
+def _climbed(canopy: np.ndarray, cells: np.ndarray, resolution: float) -> np.ndarray:
+    """Each top at its summit. Of several that reach one summit, only the highest moves there."""
+    summits = _summit_above(canopy, cells, _LONGEST_CLIMB / resolution)
+    highest_first = np.argsort(-canopy.ravel()[cells], kind="stable")
+    _, first_to_arrive = np.unique(summits[highest_first], return_index=True)
+    moving = highest_first[first_to_arrive]
+    moved = cells.copy()
+    moved[moving] = summits[moving]
+    return moved
+
+
+def place_tops(
+    x: np.ndarray, y: np.ndarray, canopy: np.ndarray, grid: Grid, min_height: float
+) -> PlacedTops:
+    """Find the cells for tops in local metres.
+
+    Examples
+    --------
+    The first top climbs to the summit, the second stands in a gap, and the third is off the map.
+
+    >>> canopy = np.array([[5, 7, 9, 6, 0]], dtype="float32")
+    >>> grid = Grid(resolution=1, first_column=0, top_row=0, shape=(1, 5))
+    >>> tops = place_tops(np.array([1.5, 4.5, 9]), np.full(3, 0.5), canopy, grid, min_height=2)
+    >>> tops.cells.tolist(), tops.in_gap_count, tops.outside_count
+    ([2], 1, 1)
+    """
+    row, column = grid.cell(x, y)
+    row_count, column_count = grid.shape
+    is_on_grid = (row >= 0) & (row < row_count) & (column >= 0) & (column < column_count)
+    height = np.full(len(x), np.nan)
+    height[is_on_grid] = canopy[row[is_on_grid], column[is_on_grid]]
+
+    on_canopy = np.flatnonzero(height >= min_height)
+    cells = row[on_canopy] * column_count + column[on_canopy]
+    cells, first_in_cell = np.unique(cells, return_index=True)
+    cells = _climbed(canopy, cells, grid.resolution)
+    order = np.argsort(cells)
+    return PlacedTops(
+        cells=cells[order],
+        rows=on_canopy[first_in_cell][order],
+        outside_count=int(np.isnan(height).sum()),
+        in_gap_count=int((height < min_height).sum()),
+        doubled_count=len(on_canopy) - len(cells),
+    )
+
+
+def notes_on_dropped(placed: PlacedTops, tree_count: int, min_height: float) -> tuple[str, ...]:
+    """How many tops gave no tree, and why."""
+    counts = {
+        "outside the scan": placed.outside_count,
+        f"where the canopy is under {min_height:g} m": placed.in_gap_count,
+        "in the same cell as another": placed.doubled_count,
+        "with no point in their crown, or outside the area": len(placed.cells) - tree_count,
+    }
+    reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
+    if not reasons:
+        return ()
+    dropped = sum(counts.values())
+    return (f"{DROPPED_TOPS}: {dropped:,} of {dropped + tree_count:,} ({'; '.join(reasons)}).",)

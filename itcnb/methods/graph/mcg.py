@@ -9,14 +9,13 @@ import numpy as np
 import param
 
 from itcnb.core.errors import ParameterError
-from itcnb.core.quantity import Quantity
-from itcnb.core.unions import connected
+from itcnb.core.geometry.unions import connected
+from itcnb.core.settings import Quantity
+from itcnb.methods.base import crown_floor_parameter, min_area_parameter
 from itcnb.methods.canopy.base import CANOPY_SETTINGS, CanopyMethod, without_small_crowns
-from itcnb.methods.graph import spectral
+from itcnb.methods.graph import crown_graph
 from itcnb.methods.graph.crown_graph import CrownGraph, build_graph
-from itcnb.methods.graph.tree_types import CONIFER, as_tree_types
-from itcnb.methods.graph.type_merging import merge_by_type
-from itcnb.methods.parameters import crown_floor_parameter, min_area_parameter
+from itcnb.methods.graph.tree_types import CONIFER, as_tree_types, merge_by_type
 from itcnb.prepare import imagery
 from itcnb.prepare.scene import Scene
 from itcnb.results.result import Result
@@ -408,7 +407,9 @@ class MCG(CanopyMethod):
 
         def measure() -> np.ndarray:
             use_components = self.channels == "components"
-            return spectral.spectral_distances(scene, graph, self._colours(scene), use_components)
+            return crown_graph.spectral_distances(
+                scene, graph, self._colours(scene), use_components
+            )
 
         return scene.cached(self._graph_key("spectral distance", "channels"), measure)
 
@@ -454,16 +455,16 @@ class MCG(CanopyMethod):
         types = as_tree_types(scene, self.tree_types).on_grid(scene, self.resolution)
         return merge_by_type(self.canopy(scene), conifers, broadleaves, is_conifer=types == CONIFER)
 
-    def _colours(self, scene: Scene) -> spectral.Colours:
-        return spectral.read_colours(scene, self.bands, self.wavelengths, self.resolution)
+    def _colours(self, scene: Scene) -> crown_graph.Colours:
+        return crown_graph.read_colours(scene, self.bands, self.wavelengths, self.resolution)
 
     def _shadow_share(self, scene: Scene) -> float:
         if self.shadow_share is None:
-            return spectral.usual_shadow_share(scene.image)
+            return crown_graph.usual_shadow_share(scene.image)
         return self.shadow_share
 
-    def _shadow_rule(self, scene: Scene) -> spectral.ShadowRule:
-        return spectral.shadow_rule(
+    def _shadow_rule(self, scene: Scene) -> crown_graph.ShadowRule:
+        return crown_graph.shadow_rule(
             imagery.scene_image(scene),
             self._colours(scene),
             is_canopy=self.canopy(scene) >= self.min_height,

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import param
 
-from itcnb.core.points import Points
-from itcnb.core.progress import announce
-from itcnb.core.quantity import Quantity
-from itcnb.methods.learned.judge import Judge
-from itcnb.methods.learned.models import judge_of
-from itcnb.methods.learned.net import Net
-from itcnb.methods.learned.traits import crown_traits
+from itcnb.core.geometry.points import Points
+from itcnb.core.runtime.progress import announce
+from itcnb.core.settings import Quantity
+from itcnb.methods.learned.confidence import ConfidenceModel, crown_traits
+from itcnb.methods.learned.net import Net, judge_of
 from itcnb.methods.learned.understory import add_understory
 from itcnb.methods.points.base import PointMethod
 from itcnb.methods.points.neighbours import nearest_points
@@ -33,7 +31,7 @@ _POINTED = 2.0
 _ROUNDED = 1.0
 
 
-def _typical_crown(traits: dict[str, np.ndarray], judge: Judge) -> tuple[float, float]:
+def _typical_crown(traits: dict[str, np.ndarray], judge: ConfidenceModel) -> tuple[float, float]:
     """The radius at the standard height and the pointedness, of mostly the surest crowns."""
     if not len(traits["log_radius"]):
         return _USUAL_RADIUS, _USUAL_POINTEDNESS

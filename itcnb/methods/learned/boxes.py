@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from itcnb.core.cell_index import CellIndex, index_points, rows_near, run_near
-from itcnb.core.jit import compiled
-from itcnb.core.points import STEPS_PER_METRE
+from itcnb.core.geometry.cell_index import CellIndex, index_points, rows_near, run_near
+from itcnb.core.geometry.points import STEPS_PER_METRE
+from itcnb.core.runtime.jit import compiled
 
 # Two boxes show one tree if their IoU is above this,
 _SAME_TREE_IOU = 0.3

@@ -2,28 +2,68 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import param
 
-from itcnb.core.memory import release_freed_memory
-from itcnb.core.quantity import Quantity
-from itcnb.methods.base import Method
+from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.runtime.threads import release_freed_memory
+from itcnb.core.settings import Quantity
+from itcnb.methods.base import Method, min_area_parameter
 from itcnb.methods.canopy.base import resolution_parameter
+from itcnb.methods.learned.confidence import ConfidenceModel, crown_traits
 from itcnb.methods.learned.crowns import label_crowns
-from itcnb.methods.learned.models import ALL_SITES, judge_of, network_file
 from itcnb.methods.learned.network import VIEWS
-from itcnb.methods.learned.reading import Looking, Reading, cell_size_for, read_scene, sight_of
-from itcnb.methods.learned.sight import layers_on
-from itcnb.methods.learned.traits import crown_traits
-from itcnb.methods.parameters import min_area_parameter
+from itcnb.methods.learned.prediction import (
+    Prediction,
+    PredictionSettings,
+    cell_size_for,
+    layers_on,
+    read_scene,
+    sight_of,
+)
 from itcnb.prepare.scene import Scene
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from itcnb.results.result import Result
+
+
+#: ``python -m training`` writes these files. A judge lies beside its network, under the same name.
+FOLDER = Path(__file__).with_name("weights")
+#: Trained on every site that we have.
+ALL_SITES = "all_sites"
+#: Trained without the sites that the lessons score, so that those scores are fair.
+HELD_OUT = "held_out"
+
+
+def network_file(weights: str) -> Path:
+    """The file that the setting `weights` means: one of ours by name, or a user's by its path."""
+    if weights in (ALL_SITES, HELD_OUT):
+        return FOLDER / f"{weights}.onnx"
+    path = Path(weights).expanduser()
+    if not path.is_file():
+        raise ParameterError(
+            f"weights cannot be {weights!r}; give {ALL_SITES}, {HELD_OUT}, or the path of an ONNX "
+            "file that python -m training wrote."
+        )
+    return path
+
+
+def judge_of(weights: str) -> ConfidenceModel:
+    """The judge that was fitted with a network, or ours if it has none."""
+    path = network_file(weights).with_suffix(".json")
+    if not path.is_file():
+        path = FOLDER / f"{ALL_SITES}.json"
+    try:
+        return ConfidenceModel.read(path)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path} is not a judge that python -m training wrote; replace it or delete it."
+        ) from error
 
 
 class Net(Method):
@@ -160,11 +200,11 @@ class Net(Method):
             }
         )
 
-    def _looking(self, scene: Scene) -> Looking:
+    def _looking(self, scene: Scene) -> PredictionSettings:
         cell_size = cell_size_for(self.resolution or scene.resolution)
-        return Looking(network_file(self.weights), self.views, cell_size)
+        return PredictionSettings(network_file(self.weights), self.views, cell_size)
 
-    def _reading(self, scene: Scene) -> Reading:
+    def _reading(self, scene: Scene) -> Prediction:
         return read_scene(scene, self._looking(scene), self.min_height)
 
     def _crowns(self, scene: Scene, scale: float) -> np.ndarray:
@@ -176,7 +216,7 @@ class Net(Method):
         return self._crowns(scene, float(self.scale))
 
     def _confidence_of_labels(
-        self, reading: Reading, labels: np.ndarray, highest_label: int = 0
+        self, reading: Prediction, labels: np.ndarray, highest_label: int = 0
     ) -> np.ndarray:
         """The confidence of each label from 0 up. It is 0 for one that no point has."""
         present, traits = crown_traits(reading, labels)

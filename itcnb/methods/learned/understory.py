@@ -7,11 +7,10 @@ clear space over it are a tree of their own, if they are many and lie around tha
 
 import numpy as np
 
-from itcnb.core.cell_index import part_of
-from itcnb.core.points import Points, to_steps
-from itcnb.methods.learned.reading import Reading
-from itcnb.methods.points.neighbours import follow_to_tops, nearest_indexed
-from itcnb.methods.points.sampling import random_by_position
+from itcnb.core.geometry.cell_index import part_of
+from itcnb.core.geometry.points import Points, to_steps
+from itcnb.methods.learned.prediction import Prediction
+from itcnb.methods.points.neighbours import follow_to_tops, nearest_indexed, random_by_position
 from itcnb.results.labels import highest_points
 
 # Points under this share of their crown's height may belong to another tree.
@@ -38,7 +37,9 @@ def _low_points(points: Points, labels: np.ndarray) -> np.ndarray:
     return np.flatnonzero(points.height < limit[labels])
 
 
-def _tops_reached(reading: Reading, low: np.ndarray, scale: float, thinning: float) -> np.ndarray:
+def _tops_reached(
+    reading: Prediction, low: np.ndarray, scale: float, thinning: float
+) -> np.ndarray:
     """For each low point, the place in `low` where its way up ends; ``len(low)`` for the canopy."""
     points = reading.points
     index = reading.index
@@ -57,7 +58,7 @@ def _tops_reached(reading: Reading, low: np.ndarray, scale: float, thinning: flo
 
 
 def add_understory(
-    reading: Reading, labels: np.ndarray, scale: float, min_area: float, thinning: float
+    reading: Prediction, labels: np.ndarray, scale: float, min_area: float, thinning: float
 ) -> np.ndarray:
     """The labels of a reading's points, with further trees taken from the low ones."""
     points = reading.points

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from itcnb.core.limits import MAX_KERNEL_RADIUS
-from itcnb.core.points import Points
-from itcnb.core.quantity import Quantity
+from itcnb.core.errors import MAX_KERNEL_RADIUS
+from itcnb.core.geometry.points import Points
+from itcnb.core.settings import Quantity
 from itcnb.methods.points.base import PointMethod
 from itcnb.methods.points.neighbours import follow_to_tops, nearest_points
 from itcnb.prepare.scene import Scene

@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import param
 
-from itcnb.core.limits import MAX_KERNEL_RADIUS
-from itcnb.core.quantity import Quantity
+from itcnb.core.errors import MAX_KERNEL_RADIUS
+from itcnb.core.settings import Quantity
 from itcnb.methods.points.kernel import CYLINDER, FLAT, HEIGHT, Kernel
 from itcnb.methods.points.shift import ShiftMethod
 

@@ -1,16 +1,72 @@
-"""Nearest neighbours, and the clusters that form when each point follows a higher one."""
+"""Nearest neighbours, the clusters that they link, and random choices that any tile repeats.
+
+SciPy's KD-tree finds nearest points too, but not the nearest *higher* point, which is what the
+point methods ask for. Positions and lengths here are whole steps of 0.1 mm.
+"""
 
 import numpy as np
 
-from itcnb.core.cell_index import CellIndex, index_points
-from itcnb.core.points import STEPS_PER_METRE, to_steps
-from itcnb.core.threads import map_ranges
-from itcnb.core.unions import roots
-from itcnb.methods.points._nearest import nearest_in_index
+from itcnb.core.geometry.cell_index import CellIndex, index_points, rows_near, run_near
+from itcnb.core.geometry.points import STEPS_PER_METRE, Points, to_steps
+from itcnb.core.geometry.unions import roots
+from itcnb.core.runtime.jit import compiled
+from itcnb.core.runtime.threads import map_ranges
+
+# The nearest point is usually close, so the search starts in a small circle and doubles it.
+_FIRST_RADIUS = 0.5 * STEPS_PER_METRE
 
 #: Metres. Cells about as wide as a search keep both the cells and the points to look at few.
 SEARCH_CELL = 1.0
 _QUERIES_PER_TASK = 2**14
+
+# Large odd numbers whose bits have no pattern, from the SplitMix64 random number generator.
+_FIRST_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_SECOND_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+# A float64 holds this many of an integer's 64 bits.
+_FLOAT_BITS = 53
+
+
+@compiled()
+def nearest_in_index(
+    index: CellIndex,
+    queries: np.ndarray,
+    first_query: int,
+    max_radii: np.ndarray,
+    least_rise: float,
+    most_rise: float,
+    vertical_scale: float,
+) -> np.ndarray:
+    """For each (x, y, z) query, the nearest indexed point within the limits; -1 if there is none.
+
+    `first_query` is the number of the first query among all of them. A point that rises exactly
+    `least_rise` counts only if its own number is lower than the query's.
+    """
+    nearest = np.full(len(queries), -1, np.int64)
+    for i in range(len(queries)):
+        x = np.int64(queries[i, 0])
+        y = np.int64(queries[i, 1])
+        z = np.int64(queries[i, 2])
+        radius = min(_FIRST_RADIUS, max_radii[i])
+        best_squared = np.inf
+        while True:
+            first_row, end_row = rows_near(index, y, radius)
+            for row in range(first_row, end_row):
+                first, end = run_near(index, row, x, y, radius)
+                for j in range(first, end):
+                    rise = index.z[j] - z
+                    across_squared = float((index.x[j] - x) ** 2 + (index.y[j] - y) ** 2)
+                    distance_squared = across_squared + (vertical_scale * rise) ** 2
+                    if distance_squared >= best_squared or across_squared > radius**2:
+                        continue
+                    wins_tie = rise == least_rise and index.order[j] < first_query + i
+                    if (rise > least_rise or wins_tie) and rise <= most_rise:
+                        best_squared = distance_squared
+                        nearest[i] = index.order[j]
+            # Nothing outside the circle can beat a point that is nearer than its rim.
+            if best_squared <= radius**2 or radius >= max_radii[i]:
+                break
+            radius = min(2 * radius, max_radii[i])
+    return nearest
 
 
 def nearest_points(
@@ -87,3 +143,20 @@ def follow_to_tops(higher: np.ndarray) -> np.ndarray:
     """
     itself = np.arange(len(higher))
     return roots(np.where(higher < 0, itself, higher))
+
+
+def random_by_position(points: Points, seed: int = 0) -> np.ndarray:
+    """A number in [0, 1) for each point that looks random but depends on its position alone.
+
+    An ordinary generator hands out its numbers in turn, so a point would get one number in the
+    whole scan and another in a tile. This scrambles the bits of x and y instead: it is a hash.
+    """
+    bits = np.full(len(points), seed + 1, np.uint64)
+    for coordinate in (points.x, points.y):
+        bits += to_steps(coordinate).astype(np.uint64)
+        # Multiplying carries each low bit into the high ones, and the shift brings those back down.
+        bits *= _FIRST_MULTIPLIER
+        bits ^= bits >> np.uint64(32)
+    bits *= _SECOND_MULTIPLIER
+    highest_bits = bits >> np.uint64(64 - _FLOAT_BITS)
+    return highest_bits / 2.0**_FLOAT_BITS

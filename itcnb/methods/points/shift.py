@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import param
 
-from itcnb.core.cell_index import CellIndex, index_points
-from itcnb.core.errors import LimitError
-from itcnb.core.limits import MAX_KERNEL_RADIUS
-from itcnb.core.points import STEPS_PER_METRE, Points, to_steps
-from itcnb.core.quantity import Quantity
-from itcnb.methods.points._climb import Stopping, climb, modes_from_seeds, start_at
-from itcnb.methods.points._step import half_depth_at, radius_under_top
-from itcnb.methods.points.base import PointMethod
-from itcnb.methods.points.fragments import absorb_flanks
-from itcnb.methods.points.kernel import Kernel
-from itcnb.methods.points.modes import chain_modes, modes_of_every_point, strongest_modes
-from itcnb.methods.points.neighbours import SEARCH_CELL, nearest_points
-from itcnb.methods.points.sampling import random_by_position
-from itcnb.methods.unlikely_trees import notes_on_wide_crowns
+from itcnb.core.errors import MAX_KERNEL_RADIUS, LimitError
+from itcnb.core.geometry.cell_index import CellIndex, index_points
+from itcnb.core.geometry.points import STEPS_PER_METRE, Points, to_steps
+from itcnb.core.settings import Quantity
+from itcnb.methods.plausibility import notes_on_wide_crowns
+from itcnb.methods.points.base import PointMethod, absorb_flanks
+from itcnb.methods.points.kernel import Kernel, half_depth_at, radius_under_top
+from itcnb.methods.points.modes import (
+    Stopping,
+    chain_modes,
+    climb,
+    modes_from_seeds,
+    modes_of_every_point,
+    start_at,
+    strongest_modes,
+)
+from itcnb.methods.points.neighbours import SEARCH_CELL, nearest_points, random_by_position
 from itcnb.prepare.scene import Scene
 from itcnb.results.result import Result
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy import ndimage
 
 import itcnb
-from itcnb.course.diagrams import point_clouds as diagrams
+from itcnb.course.lessons import point_clouds as diagrams
 from tests.notebooks.claim import claim
 
 

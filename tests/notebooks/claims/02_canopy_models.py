@@ -4,7 +4,7 @@ import shapely
 from scipy import ndimage
 
 import itcnb
-from itcnb.course.diagrams import canopy_models as diagrams
+from itcnb.course.lessons import canopy_models as diagrams
 from tests.notebooks.claim import claim
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 import itcnb
-from itcnb.course.diagrams import mean_shift as diagrams
+from itcnb.course.lessons import mean_shift as diagrams
 from itcnb.textbook.xiao_mean_shift import Kernel, point_weights
 from tests.notebooks.claim import claim
 

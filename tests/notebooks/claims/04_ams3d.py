@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 import itcnb
-from itcnb.course.diagrams import ams3d as diagrams
+from itcnb.course.lessons import ams3d as diagrams
 from itcnb.textbook.tusa_ams3d import ellipsoid_radius
 from tests.notebooks.claim import claim
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import itcnb
-from itcnb.course.diagrams import graph_merging as diagrams
+from itcnb.course.lessons import graph_merging as diagrams
 from tests.notebooks.claim import claim
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import itcnb
-from itcnb.course.diagrams import uncertainty as diagrams
+from itcnb.course.lessons import uncertainty as diagrams
 from itcnb.uncertainty import ShapeSettings
 from tests.notebooks.claim import claim
 from tests.notebooks.running import ROOT

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.course.diagrams import evaluation as diagrams
+from itcnb.course.lessons import evaluation as diagrams
 from tests.notebooks.claim import claim
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.course.diagrams import comparison as diagrams
+from itcnb.course.lessons import comparison as diagrams
 from tests.notebooks.claim import claim
 
 

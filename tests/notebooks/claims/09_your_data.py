@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 
 import itcnb
-from itcnb.core.progress import listening
-from itcnb.course.diagrams import your_data as diagrams
+from itcnb.core.runtime.progress import listening
+from itcnb.course.lessons import your_data as diagrams
 from tests.notebooks.claim import claim
 
 

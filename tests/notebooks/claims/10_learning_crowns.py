@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.course.diagrams import learning_crowns as diagrams
-from itcnb.methods.learned import models
+from itcnb.course.lessons import learning_crowns as diagrams
+from itcnb.methods.learned import net as models
 from tests.notebooks.claim import claim
 
 TRAINED = "net, trained here"

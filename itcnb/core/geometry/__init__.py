@@ -1,0 +1,1 @@
+"""Grids, point sets, hulls and meshes, all in local metres."""

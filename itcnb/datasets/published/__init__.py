@@ -1,0 +1,1 @@
+"""Published plots with reference trees. They belong to their authors."""

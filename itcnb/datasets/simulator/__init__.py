@@ -1,0 +1,1 @@
+"""Simulated stands, and the scanner and the camera that fly over them."""

@@ -1,0 +1,1 @@
+"""Find the settings that do best against a reference."""

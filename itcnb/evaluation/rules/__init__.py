@@ -1,0 +1,1 @@
+"""The rules that say which detected tree is which reference tree."""

@@ -1,0 +1,104 @@
+"""Scores against a tree id for each point: equations 7 to 12 of Parkan and Tuia (2018)."""
+
+import numpy as np
+import pandas as pd
+
+from itcnb.core.geometry.alpha import alpha_shape
+from itcnb.core.geometry.points import group_by
+from itcnb.core.runtime.threads import map_threads
+
+DELINEATION_SCORES = ("point_precision", "point_recall", "point_f", "iou", "volume_iou", "area_iou")
+
+# A tree is detected if its point IoU is over this. No two segments can both pass it for one tree.
+_DETECTION_IOU = 0.5
+
+
+def _scored_pairs(points: pd.DataFrame, tree_sizes: pd.Series) -> pd.DataFrame:
+    """A row for each reference tree and segment that share points, with equations 7 to 10."""
+    segment_sizes = points.segment.value_counts()
+    shared_counts = points[points.segment > 0].value_counts().sort_index()
+    pairs = shared_counts.rename("shared").reset_index()
+
+    shared = pairs.pop("shared")  # true positives
+    in_tree = pairs.reference_id.map(tree_sizes)  # those and the false negatives
+    in_segment = pairs.segment.map(segment_sizes)  # those and the false positives
+    return pairs.assign(
+        point_precision=shared / in_segment,
+        point_recall=shared / in_tree,
+        point_f=2 * shared / (in_tree + in_segment),
+        iou=shared / (in_tree + in_segment - shared),
+    )
+
+
+def parkan(truth: np.ndarray, labels: np.ndarray) -> pd.DataFrame:
+    """For each reference tree, the segment of highest point IoU; over 0.5 is a match.
+
+    Points that the reference gives to no tree are left out: most references label only some.
+
+    Examples
+    --------
+    >>> table = parkan(np.array([1, 1, 1, 2, 2]), np.array([7, 7, 7, 7, 0]))
+    >>> table.outcome.tolist(), table.iou.tolist()
+    (['matched', 'missed'], [0.75, 0.2])
+    """
+    points = pd.DataFrame({"reference_id": truth, "segment": labels})[truth > 0]
+    tree_sizes = points.reference_id.value_counts().sort_index()
+    pairs = _scored_pairs(points, tree_sizes)
+
+    best_first = pairs.sort_values("iou", ascending=False, kind="stable")
+    best = best_first.drop_duplicates("reference_id").set_index("reference_id")
+
+    # A tree that is in no segment gets a row too. Its precision stays unknown, being 0 over 0.
+    table = best.reindex(tree_sizes.index)
+    table = table.fillna({"segment": 0, "point_recall": 0, "point_f": 0, "iou": 0})
+    table = table.astype({"segment": int})
+    table["n_points"] = tree_sizes
+    table["outcome"] = np.where(table.iou > _DETECTION_IOU, "matched", "missed")
+    return table.reset_index()
+
+
+def _shape_iou(union: np.ndarray, shared: np.ndarray) -> float:
+    """The size of the shared points' alpha shape over that of all the points, at one alpha.
+
+    This is equation 11 for points in space, and equation 12 for points in the plane.
+    """
+    # Triangulation is more exact near the origin.
+    origin = union[0]
+    whole = alpha_shape(union - origin)
+    if whole is None:
+        return np.nan
+    part = alpha_shape(shared - origin, whole.alpha)
+    if part is None:
+        return 0.0
+    # Fewer points are joined differently, so the part can come out a little larger than the whole.
+    return min(part.size / whole.size, 1.0)
+
+
+def _points_by_number(numbers: np.ndarray) -> list[np.ndarray]:
+    """For 0, 1, 2 and so on, the indices of the points that carry that number."""
+    order, starts = group_by(numbers, int(numbers.max(initial=0)) + 1)
+    return np.split(order, starts[1:-1])
+
+
+def shape_overlaps(
+    xyz: np.ndarray, truth: np.ndarray, labels: np.ndarray, table: pd.DataFrame
+) -> pd.DataFrame:
+    """IoU by alpha-shape volume and area for the matched rows of a `parkan` table."""
+    # Reference ids may be huge, so trees are numbered by their rows, from 1; 0 is no tree.
+    tree_numbers = pd.Index(table.reference_id).get_indexer(truth) + 1
+    points_of_tree = _points_by_number(tree_numbers)
+    points_of_segment = _points_by_number(np.where(tree_numbers > 0, labels, 0))
+
+    def volume_and_area_iou(row: int) -> tuple[float, float]:
+        if table.outcome.iloc[row] != "matched":
+            return np.nan, np.nan
+        tree = points_of_tree[row + 1]
+        segment = points_of_segment[table.segment.iloc[row]]
+        union = xyz[np.union1d(tree, segment)]
+        shared = xyz[np.intersect1d(tree, segment)]
+        volume_iou = _shape_iou(union, shared)
+        area_iou = _shape_iou(union[:, :2], shared[:, :2])
+        return volume_iou, area_iou
+
+    values = map_threads(volume_and_area_iou, range(len(table)), "Alpha shapes")
+    return pd.DataFrame(values, index=table.index, columns=["volume_iou", "area_iou"], dtype=float)

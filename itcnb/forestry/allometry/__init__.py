@@ -1,0 +1,1 @@
+"""The size of a stem from that of its crown."""

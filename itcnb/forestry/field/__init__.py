@@ -1,0 +1,1 @@
+"""The field data of an inventory, laid on the scan."""

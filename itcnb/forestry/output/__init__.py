@@ -1,0 +1,1 @@
+"""An inventory as tables and files."""

@@ -1,0 +1,124 @@
+"""The trees, the stands and the field stems as the user gets them, and what each column means."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from itcnb.evaluation.rules.pairing import NO_PARTNER
+from itcnb.forestry.field.stems import FieldData
+from itcnb.forestry.forest import Forest
+from itcnb.forestry.stands.polygons import Stands
+from itcnb.forestry.stands.table import Model, Tally
+
+# A GeoPackage keeps its row numbers and its shapes under these names.
+_RESERVED = ("fid", "geom", "geometry")
+_STEM_COLUMNS = ["plot", "dbh", "height", "species", "dead", "biomass"]
+
+
+class Column(NamedTuple):
+    """A column's name in plain words, its unit, and its meaning."""
+
+    label: str
+    unit: str
+    meaning: str
+
+
+_BY_BASIS = "Of visible trees or corrected, as the basis says."
+_VISIBLE = "Of visible trees."
+
+STAND_COLUMNS = {
+    "stand": Column("Stand", "", "Its name in your file, or its number."),
+    "area": Column("Area", "ha", "Of the whole polygon, on the map."),
+    "scanned": Column("Scanned", "share", "Figures per hectare are of this part of the stand."),
+    "basis": Column("Basis", "", "Corrected for hidden stems by field plots, or visible trees."),
+    "stems_per_ha": Column("Stems", "stems/ha", f"The number of stems. {_BY_BASIS}"),
+    "basal_area": Column("Basal area", "m²/ha", f"The stems' cross-section at 1.3 m. {_BY_BASIS}"),
+    "biomass": Column("Biomass", "t/ha", f"Dry mass above the ground. {_BY_BASIS}"),
+    "carbon": Column("Carbon", "t/ha", "47 % of the biomass. Roots and soil are not included."),
+    "mean_dbh": Column("Mean diameter", "cm", f"The mean diameter at 1.3 m. {_BY_BASIS}"),
+    "quadratic_mean_dbh": Column(
+        "Quadratic mean diameter", "cm", f"That of the stem of mean basal area. {_BY_BASIS}"
+    ),
+    "top_height": Column("Top height", "m", "The mean height of the 100 tallest trees a hectare."),
+    "lorey_height": Column("Lorey's height", "m", f"Mean height, by basal area. {_VISIBLE}"),
+    "canopy_cover": Column("Canopy cover", "share", "Ground under vegetation of 2 m or more."),
+    "visible_trees": Column("Visible trees", "", "The detected trees whose top is in the stand."),
+    "edge_trees": Column("Edge trees", "", "Those of them whose crown the scan's edge cuts."),
+    "visible_stems_per_ha": Column("Visible stems", "stems/ha", "The plain count."),
+    "visible_basal_area": Column("Visible basal area", "m²/ha", f"The plain sum. {_VISIBLE}"),
+    "visible_biomass": Column("Visible biomass", "t/ha", f"The plain sum. {_VISIBLE}"),
+    "warning": Column("Warning", "", "Why the figures may be worse than their intervals say."),
+}
+
+TREE_COLUMNS = {
+    "height": Column("Height", "m", "Measured in the scan."),
+    "crown_diameter": Column("Crown diameter", "m", "That of a circle with the crown's area."),
+    "dbh": Column("DBH", "cm", "The diameter at 1.3 m, estimated from height and crown diameter."),
+    "biomass": Column("Biomass", "kg", "Dry mass above the ground, estimated likewise."),
+    "stand": Column("Stand", "", "The stand that holds its top; the first, if several do."),
+    "counted": Column("Counted", "", "False if only its crown reaches into the scan."),
+    "extrapolated": Column("Extrapolated", "", "True if no field stem had a crown of such a size."),
+}
+
+
+def _joined(own: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
+    """The user's columns, then ours. One of theirs with a name of ours gets ``_input`` added."""
+    # In a GeoPackage, names that differ only in case are the same.
+    taken = {*added.columns, *_RESERVED}
+    names = []
+    for name in map(str, own.columns):
+        while name.lower() in taken:
+            name += "_input"
+        taken.add(name.lower())
+        names.append(name)
+    own = own.set_axis(names, axis="columns")
+    # A GeoPackage has no type for a length of time.
+    own = own.astype(dict.fromkeys(own.select_dtypes("timedelta"), str))
+    return pd.concat([own, added], axis="columns")
+
+
+def _stand_of_trees(tally: Tally, tree_count: int) -> pd.Series:
+    """The name of the first stand that each tree is in, if any."""
+    first = np.full(tree_count, len(tally.stands))
+    np.minimum.at(first, tally.tree, tally.stand)
+    names = tally.stands.columns.stand.convert_dtypes()
+    return names.reindex(first).reset_index(drop=True)
+
+
+def tree_layer(model: Model, tally: Tally) -> gpd.GeoDataFrame:
+    """The detected trees with their sizes."""
+    crowns = model.crowns
+    added = crowns[["crown_diameter"]].copy()
+    for quantity, error in model.size_errors.items():
+        added[quantity] = crowns[quantity]
+        low, high = error.of_sum(crowns[quantity], tree_count=1)
+        added[f"{quantity}_low"] = low
+        added[f"{quantity}_high"] = high
+    added["stand"] = _stand_of_trees(tally, len(crowns))
+    added = added.join(crowns.filter(["counted", "extrapolated"]))
+
+    trees = model.forest.trees
+    own = pd.DataFrame(trees.drop(columns=trees.geometry.name))
+    return gpd.GeoDataFrame(_joined(own, added), geometry=trees.geometry.rename("geometry"))
+
+
+def stand_layer(table: pd.DataFrame, stands: Stands, forest: Forest) -> gpd.GeoDataFrame:
+    """The stand table with each stand's name, its own columns and its polygon."""
+    names = stands.columns[["stand"]]
+    columns = _joined(stands.columns.drop(columns="stand"), pd.concat([names, table], axis=1))
+    columns = columns[["stand", *columns.columns.drop("stand")]]
+    polygons = shapely.transform(stands.polygons, forest.frame.to_map, interleaved=False)
+    return gpd.GeoDataFrame(columns, geometry=polygons, crs=forest.frame.crs)
+
+
+def stem_layer(field: FieldData, forest: Forest) -> gpd.GeoDataFrame:
+    """The scanned field stems where they were finally placed, each with the id of its tree."""
+    stems = field.stems[field.stems.scanned].reset_index(drop=True)
+    tree_ids = forest.trees.tree_id.to_numpy()[stems.crown]
+    table = stems[_STEM_COLUMNS].assign(tree_id=np.where(stems.crown == NO_PARTNER, 0, tree_ids))
+    table["plot"] = table["plot"].infer_objects()
+    positions = gpd.points_from_xy(*forest.frame.to_map(stems.x, stems.y))
+    return gpd.GeoDataFrame(table, geometry=positions, crs=forest.frame.crs)

@@ -1,0 +1,1 @@
+"""Point clouds in and out: LAS and LAZ, PLY, text, arrays and data frames."""

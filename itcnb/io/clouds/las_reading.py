@@ -1,0 +1,250 @@
+"""Read LAS and LAZ files without trusting their headers.
+
+A file that was cut off in copying still has a header that promises every point. Believing it
+could take minutes, or all the memory there is, so we compare it with the file's size first.
+
+laspy forgets the first when it reads a file, and takes the second from the first point alone.
+"""
+
+import ctypes
+import math
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import laspy
+import numpy as np
+from laspy.vlrs.known import ExtraBytesStruct
+
+from itcnb.core.errors import MAX_POINTS, TILING_ADVICE, InputError, ItcnbError, LimitError
+from itcnb.io.paths import one_line
+
+_RANGE_BITS = ExtraBytesStruct.MIN_BIT_MASK | ExtraBytesStruct.MAX_BIT_MASK
+# LAS 1.4 stores a bound in eight bytes, as the widest type of its kind.
+_WIDEST_TYPE = {"u": "<u8", "i": "<i8", "f": "<f8"}
+
+#: No more points than this are read at a time.
+CHUNK_POINTS = 2_000_000
+_POINTS_AT_A_GLANCE = 100
+
+
+def _descriptions(header: laspy.LasHeader) -> list[ExtraBytesStruct]:
+    """Those of the fields that have a type. Type 0 is bare bytes, with no meaning to declare."""
+    records = header.vlrs.get("ExtraBytesVlr")
+    return [field for record in records for field in record.extra_bytes_structs if field.data_type]
+
+
+def extra_dimensions(header: laspy.LasHeader) -> list[Any]:
+    """A header's extra fields, each with its no-data value."""
+    no_data = {field.format_name(): field.no_data for field in _descriptions(header)}
+    dimensions = header.point_format.extra_dimensions
+    return [dimension._replace(no_data=no_data.get(dimension.name)) for dimension in dimensions]
+
+
+class Ranges:
+    """Follows the least and the greatest value of each extra field while a file is written."""
+
+    def __init__(self, header: laspy.LasHeader) -> None:
+        self._bounds: dict[str, list[Any]] = {}
+        for field in _descriptions(header):
+            field.options &= ~_RANGE_BITS
+            ctypes.memset(field._min, 0, ctypes.sizeof(field._min))
+            ctypes.memset(field._max, 0, ctypes.sizeof(field._max))
+        # Fields of several numbers have left the standard, and get no range.
+        self._fields = [field for field in _descriptions(header) if field.num_elements() == 1]
+
+    def include(self, records: np.ndarray) -> None:
+        """Widen the ranges to some more points. They are of raw values, before any scale."""
+        for field in self._fields:
+            values = np.ascontiguousarray(records[field.format_name()])
+            is_known = ~np.isnan(values)
+            if field.no_data is not None:
+                is_known &= values != field.no_data[0]
+            if is_known.any():
+                known = values[is_known]
+                self._bounds.setdefault(field.format_name(), []).extend([known.min(), known.max()])
+
+    def declare(self) -> None:
+        """Put the ranges into the header. A field with no value at all gets none."""
+        for field in self._fields:
+            bounds = self._bounds.get(field.format_name())
+            if bounds:
+                widest = _WIDEST_TYPE[field.dtype().kind]
+                for place, bound in ((field._min, min(bounds)), (field._max, max(bounds))):
+                    stored = np.array(bound, widest).tobytes()
+                    ctypes.memmove(place, stored, len(stored))
+                field.options |= _RANGE_BITS
+
+
+class _HeaderFields(NamedTuple):
+    """Neighbouring fields of the header: their first byte, and their types as `struct` has them."""
+
+    offset: int
+    layout: str
+
+    def read(self, header: bytes) -> tuple[int, ...]:
+        return struct.unpack_from(self.layout, header, self.offset)
+
+
+# These positions and sizes, in bytes, are those of the LAS specification.
+_LONGEST_HEADER = 375
+_MINOR_VERSION_OFFSET = 25
+# Where the points start, the number of records before them, and the point format.
+_POINT_FIELDS = _HeaderFields(offset=96, layout="<IIB")
+# Where the extended records start, and their number. LAS has had them since version 1.4.
+_EXTENDED_RECORD_FIELDS = _HeaderFields(offset=235, layout="<QI")
+_RECORD_HEADER_SIZE = 54
+_EXTENDED_RECORD_HEADER_SIZE = 60
+
+# LAZ sets this bit of the point format. Its points are compressed in chunks. They start with the
+# position of a table of those chunks, and that table starts with its version and its length.
+_COMPRESSED_BIT = 0x80
+_CHUNK_TABLE_POSITION = struct.Struct("<q")
+_CHUNK_TABLE_START = struct.Struct("<II")
+
+# No scan compresses to under a hundredth of a byte a point.
+_MOST_POINTS_PER_BYTE = 100
+# A file without points may end in a little padding. This many bytes are more than padding.
+_PADDING_LIMIT = 1024
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path.name} is truncated or damaged ({cause}); copy or export it again.")
+
+
+@contextmanager
+def _failing_as_damaged(path: Path) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into one line that names the file."""
+    try:
+        yield
+    except (ItcnbError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:
+        # The LAZ decoder is written in Rust, and its panics are not of the class Exception.
+        raise _damaged(path, one_line(error)) from None
+
+
+def _is_chunk_table_cut_off(file: BinaryIO, points_start: int, file_size: int) -> bool:
+    """Whether a LAZ file points to a table of chunks that it does not hold."""
+    if points_start + _CHUNK_TABLE_POSITION.size > file_size:
+        return False
+    file.seek(points_start)
+    (table_position,) = _CHUNK_TABLE_POSITION.unpack(file.read(_CHUNK_TABLE_POSITION.size))
+    if table_position <= points_start:
+        # A writer that could not go back in its file leaves the position unset.
+        return False
+    file.seek(min(table_position, file_size))
+    table_start = file.read(_CHUNK_TABLE_START.size)
+    if len(table_start) < _CHUNK_TABLE_START.size:
+        return True
+    _version, chunk_count = _CHUNK_TABLE_START.unpack(table_start)
+    return chunk_count > file_size
+
+
+def _check_header_fits(path: Path) -> None:
+    """laspy loops over as many records as the header names, so see first that they fit."""
+    with path.open("rb") as file:
+        points_start, record_count, _ = _POINT_FIELDS.read(file.read(_LONGEST_HEADER))
+    if points_start > path.stat().st_size or record_count * _RECORD_HEADER_SIZE > points_start:
+        raise _damaged(path, "its header runs past its end")
+
+
+def _check_layout(path: Path) -> None:
+    """See that the file holds each of the parts that its header points to."""
+    _check_header_fits(path)
+    with path.open("rb") as file:
+        header = file.read(_LONGEST_HEADER)
+        file_size = file.seek(0, os.SEEK_END)
+        points_start, _, point_format = _POINT_FIELDS.read(header)
+
+        if header[_MINOR_VERSION_OFFSET] >= 4:
+            extended_start, extended_count = _EXTENDED_RECORD_FIELDS.read(header)
+            earliest_end = extended_start + extended_count * _EXTENDED_RECORD_HEADER_SIZE
+            if extended_count and earliest_end > file_size:
+                raise _damaged(path, "its extended records are cut off")
+
+        is_compressed = point_format & _COMPRESSED_BIT
+        if is_compressed and _is_chunk_table_cut_off(file, points_start, file_size):
+            raise _damaged(path, "its compressed data are cut off")
+
+
+def _check_header(path: Path, header: laspy.LasHeader) -> None:
+    """Refuse a count of points that the file's size contradicts, and unusable scales."""
+    point_bytes = path.stat().st_size - header.offset_to_point_data
+    if header.are_points_compressed:
+        most_points = point_bytes * _MOST_POINTS_PER_BYTE
+    else:
+        most_points = point_bytes // header.point_format.size
+    if header.point_count > most_points:
+        raise _damaged(path, f"its header claims {header.point_count:,} points, more than fit")
+
+    # A coordinate is stored as a whole number, which is multiplied by a scale and then offset.
+    are_finite = np.isfinite([header.scales, header.offsets]).all()
+    if not are_finite or (header.scales == 0).any():
+        raise _damaged(path, "a coordinate scale is 0 or not a number")
+
+    if header.point_count == 0 and point_bytes >= _PADDING_LIMIT and not header.evlrs:
+        raise _damaged(path, "its header counts no points, yet data follow")
+
+
+@contextmanager
+def open_las(path: Path, laz_backend: laspy.LazBackend | None = None) -> Iterator[laspy.LasReader]:
+    """A reader on a file whose header is plausible."""
+    with _failing_as_damaged(path):
+        _check_layout(path)
+        reader = laspy.open(path, laz_backend=laz_backend)
+    with reader:
+        _check_header(path, reader.header)
+        yield reader
+
+
+def read_chunks(path: Path, reader: laspy.LasReader) -> Iterator[np.ndarray]:
+    """The raw point records in even pieces, so that a false count fails before it is allocated."""
+    total = reader.header.point_count
+    chunk_count = math.ceil(total / CHUNK_POINTS)
+    for i in range(chunk_count):
+        start = total * i // chunk_count
+        stop = total * (i + 1) // chunk_count
+        with _failing_as_damaged(path):
+            records = reader.read_points(stop - start).array
+        if len(records) < stop - start:
+            raise _damaged(path, "it holds fewer points than its header says")
+        yield records
+
+
+def glance(path: Path) -> laspy.LasData:
+    """A file's header with its first few points, or with none if those cannot be read."""
+    with _failing_as_damaged(path), path.open("rb") as file:
+        _check_header_fits(path)
+        header = laspy.LasHeader.read_from(file)
+    try:
+        # The usual decoder works in parallel, on whole chunks of 50,000 points.
+        with open_las(path, laspy.LazBackend.Lazrs) as reader, _failing_as_damaged(path):
+            return as_las(reader.header, reader.read_points(_POINTS_AT_A_GLANCE).array)
+    except InputError:
+        return as_las(header, np.zeros(0, header.point_format.dtype()))
+
+
+def as_las(header: laspy.LasHeader, records: np.ndarray) -> laspy.LasData:
+    """Raw records under their header."""
+    return laspy.LasData(header, laspy.PackedPointRecord(records, header.point_format))
+
+
+def read_las(path: Path) -> laspy.LasData:
+    """A whole file, unless it has too many points to be held in memory."""
+    with open_las(path) as reader:
+        header = reader.header
+        if header.point_count > MAX_POINTS:
+            raise LimitError(
+                f"{path.name} has {header.point_count:,} points by its header, over the "
+                f"{MAX_POINTS:,} that are held in memory at once; {TILING_ADVICE}."
+            )
+        chunks = list(read_chunks(path, reader))
+    if not chunks:
+        return as_las(header, np.zeros(0, header.point_format.dtype()))
+    # Concatenating a single chunk would copy it for nothing.
+    records = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
+    return as_las(header, records)

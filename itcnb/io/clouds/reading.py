@@ -1,0 +1,273 @@
+"""Read a point cloud from a file, an array or a data frame, with any heights that it stores."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import laspy
+import numpy as np
+
+from itcnb.core.cloud import Cloud
+from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.runtime.progress import announce
+from itcnb.io.clouds.las_crs import georeference
+from itcnb.io.clouds.las_reading import read_las
+from itcnb.io.crs import (
+    Georeference,
+    MapScale,
+    Position,
+    SettledUnits,
+    assuming_degrees,
+    looks_geographic,
+    settle_units,
+)
+from itcnb.io.formats import PLY_SIGNATURE, is_raster_source, refuse_unread_format
+from itcnb.io.paths import LAS_SIGNATURE, existing_file, signature
+from itcnb.io.tables.columns import split_name
+
+#: What PDAL calls the field. A saved result uses this name too.
+HEIGHT_FIELD = "HeightAboveGround"
+# The bare names that can mean nothing else. A field that is just called "height" may be elevation.
+_USUAL_NAMES = ("heightaboveground", "hag", "normalizedz", "normalisedz", "znorm", "zagl")
+
+# No scan is this many times taller than it is wide, unless its width is in degrees.
+_GREATEST_HEIGHT_TO_WIDTH = 10
+# This many points are enough to tell where a scan lies.
+_SAMPLE_SIZE = 1000
+# Coordinates that are stored in longer steps than this, in metres, cannot show a crown.
+_COARSEST_STEP = 2.0
+
+
+def further_fields(cloud: Cloud) -> list[str]:
+    """The names of the fields that a cloud has besides those of the LAS standard."""
+    in_file = cloud.las.point_format.extra_dimension_names if cloud.las is not None else []
+    return [*cloud.extra, *in_file]
+
+
+def named_height_field(cloud: Cloud, columns: Mapping[str, Any] | None, called: str) -> str | None:
+    """The field that the user named as the height, if any. `called` is the cloud's name."""
+    columns = columns or {}
+    wanted = columns.get("height")
+    if wanted is None and cloud.las is not None and columns.get("z") not in ("z", "Z"):
+        # A LAS file has a z of its own, so another field in its place can only be the height.
+        wanted = columns.get("z")
+    if wanted is None:
+        return None
+    present = further_fields(cloud)
+    # A table without a header has its columns numbered.
+    for name in (str(wanted), f"column_{wanted}"):
+        if name in present:
+            return name
+    others = f"its further fields are {', '.join(present)}" if present else "it has no further ones"
+    raise InputError(
+        f"{called} has no field {wanted!r} besides x, y and z; {others}. If z is the height, give "
+        "normalized=True (--normalized yes)."
+    )
+
+
+def usual_height_field(cloud: Cloud) -> str | None:
+    """A field whose name says that it holds heights above the ground, if there is one."""
+    for name in further_fields(cloud):
+        if split_name(name).bare in _USUAL_NAMES:
+            return name
+    return None
+
+
+def heights_in(cloud: Cloud, field: str) -> np.ndarray:
+    """A field's values in metres. They are taken to have the unit of z."""
+    return np.asarray(cloud[field], float) * cloud.z_unit
+
+
+def _las_fields(las: laspy.LasData) -> dict[str, Any]:
+    """The fields of a `Cloud`, in the file's own units."""
+    fields: dict[str, Any] = {axis: np.asarray(las[axis]) for axis in ("x", "y", "z")}
+    fields["classification"] = np.ascontiguousarray(las.classification, np.uint8)
+    fields["las"] = las
+
+    # Every LAS record has the fields below; a file that does not use one fills it with a constant.
+    intensity = np.ascontiguousarray(las["intensity"])
+    if intensity.any() and intensity.min() < intensity.max():
+        fields["intensity"] = intensity
+    for name in ("return_number", "number_of_returns"):
+        values = np.ascontiguousarray(las[name])
+        if values.any():
+            fields[name] = values
+    withheld = np.ascontiguousarray(las["withheld"])
+    if withheld.any():
+        fields["withheld"] = withheld.astype(bool)
+    return fields
+
+
+def _content_of(path: Path, name: str) -> laspy.LasData | np.ndarray | Path:
+    """The points of a LAS, LAZ or PLY file; or the path itself, if it may hold a table."""
+    if signature(path) == LAS_SIGNATURE:
+        return read_las(path)
+    if path.suffix.lower() in (".las", ".laz"):
+        raise InputError(f"{name} is not a LAS or LAZ file, whatever its name; copy it again.")
+    if signature(path).startswith(PLY_SIGNATURE):
+        from itcnb.io.clouds.ply import read_ply  # brings in pandas, which is slow to import
+
+        return read_ply(path)
+    if is_raster_source(path):
+        raise InputError(f"{name} is a raster, not a cloud; give it to itcnb.segment as it is.")
+    refuse_unread_format(path)
+    return path
+
+
+def _are_degrees(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> bool:
+    return looks_geographic(x, y) and bool(np.ptp(z) > _GREATEST_HEIGHT_TO_WIDTH * np.ptp(x))
+
+
+def _typical_position(x: np.ndarray, y: np.ndarray) -> Position | None:
+    """The median of a sample of the points, which no stray point can move."""
+    stride = len(x) // _SAMPLE_SIZE + 1
+    sample = np.column_stack([x[::stride], y[::stride]])
+    sample = sample[np.isfinite(sample).all(axis=1)]
+    if not len(sample):
+        return None
+    middle_x, middle_y = np.median(sample, axis=0)
+    return float(middle_x), float(middle_y)
+
+
+def _check_precision(name: str, header: laspy.LasHeader, settled: SettledUnits) -> None:
+    """Refuse degrees that were stored with the two decimals that suit metres."""
+    step = header.scales[0] * settled.xy_unit
+    if settled.crs and settled.crs.is_geographic and step > _COARSEST_STEP:
+        raise InputError(
+            f"{name} stores longitude and latitude in steps of {step:,.0f} m, so its trees are "
+            "lost; export it again with a scale of 0.0000001, or in its UTM zone."
+        )
+
+
+def _fields_and_georeference(
+    source: Any, columns: Mapping[str, Any] | None, name: str | None
+) -> tuple[dict[str, Any], Georeference]:
+    if isinstance(source, laspy.LasData):
+        return _las_fields(source), georeference(source.header)
+    # Tables need pandas, which is slow to import, and which a LAS file can do without.
+    from itcnb.io.clouds.text import table_fields
+
+    # The column of heights is found afterwards, among the table's further columns.
+    own_columns = {key: value for key, value in (columns or {}).items() if key != "height"}
+    return table_fields(source, own_columns or None, name)
+
+
+def _notes_on_missing(fields: Mapping[str, Any]) -> tuple[str, ...]:
+    notes = []
+    if "intensity" not in fields:
+        notes.append("No intensity in the file. Finding trees does not need it.")
+    if "return_number" not in fields:
+        notes.append("No return numbers: no method needs them, but first returns cannot be picked.")
+    return tuple(notes)
+
+
+def _convert_to_metres(fields: dict[str, Any], settled: SettledUnits) -> None:
+    """Replace the coordinates in `fields`. Those of a metric cloud are not even copied."""
+    if settled.xy_unit != 1 or settled.z_unit != 1 or settled.aspect != 1:
+        fields["x"] = fields["x"] * settled.xy_unit
+        fields["y"] = fields["y"] * (settled.xy_unit * settled.aspect)
+        fields["z"] = fields["z"] * settled.z_unit
+
+
+def read_cloud(
+    source: Any,
+    *,
+    crs: Any = None,
+    normalized: bool | None = None,
+    units: str | float | MapScale | None = None,
+    z_units: str | float | None = None,
+    columns: Mapping[str, Any] | None = None,
+    name: str | None = None,
+) -> Cloud:
+    """Read a point cloud, in metres. Its ``repr`` is a short quality report.
+
+    Parameters
+    ----------
+    source : path, array, DataFrame or laspy.LasData
+        LAS, LAZ or COPC; PLY; XYZ, CSV or TXT; or n × 3 coordinates.
+    crs : str, int or pyproj.CRS, optional
+        The CRS, such as ``"EPSG:2154"``, where the file has none or a wrong one. Nothing is
+        reprojected. Degrees and Web Mercator are scaled to true metres.
+    normalized : bool, optional
+        Whether z is already height above ground. It is detected unless given.
+    units : str or float, optional
+        The unit of x and y, where the file does not state it or is wrong: ``"m"``, ``"ft"``,
+        ``"us-ft"``, or its length in metres.
+    z_units : str or float, optional
+        The same for z. If neither you nor the file states it, z has the unit of x and y.
+    columns : dict, optional
+        Which column of a table is which, such as ``{"x": "E", "y": "N", "z": "Alt"}``. The key
+        ``"height"`` names a field that holds heights above the ground, in a LAS file too.
+    name : str, optional
+        What to call a cloud that has no file, such as an array, in the messages of this function.
+        When you read many in a loop, an error then tells you which one it is about. The cloud
+        does not keep the name.
+
+    Returns
+    -------
+    Cloud
+        The points in their original order, with notes on what was assumed or converted.
+
+    Raises
+    ------
+    InputError
+        If the source is missing, damaged or not a cloud.
+    LimitError
+        If it has too many points to be held in memory; use `segment_survey` for those.
+    ParameterError
+        If the CRS or a unit is unknown.
+
+    Examples
+    --------
+    >>> cloud = read_cloud([[0, 0, 10], [100, 0, 20]], units="ft")
+    >>> cloud.x.tolist()
+    [0.0, 30.48]
+
+    Longitude and latitude become metres too. These points lie 0.001° apart:
+
+    >>> cloud = read_cloud([[6.564, 46.279, 1350], [6.565, 46.280, 1380]], crs="EPSG:4326")
+    >>> round(np.ptp(cloud.x)), round(np.ptp(cloud.y))
+    (77, 111)
+    """
+    if normalized not in (None, True, False):
+        raise ParameterError(f"normalized cannot be {normalized!r}; give True, False or None.")
+    if isinstance(source, Cloud):
+        if any(option is not None for option in (crs, units, z_units, columns)):
+            raise ParameterError("This cloud is already read; give crs= and units= with its file.")
+        return source if normalized is None else replace(source, normalized=normalized)
+
+    path = None
+    called = name or "the cloud"
+    if isinstance(source, str | PathLike):
+        path = existing_file(Path(source))
+        called = name or path.name
+        announce(f"Reading {called}")
+        source = _content_of(path, called)
+
+    fields, stated = _fields_and_georeference(source, columns, called if path else name)
+    # A survey gives its files the scale that they have in common, which is not the user's word.
+    has_own_unit = units is not None and not (isinstance(units, MapScale) and units.aspect != 1)
+    is_unplaced = stated.crs is None and crs is None and not has_own_unit
+    if is_unplaced and _are_degrees(fields["x"], fields["y"], fields["z"]):
+        stated = assuming_degrees(stated)
+    position = _typical_position(fields["x"], fields["y"])
+    settled = settle_units(called, stated, crs, units, z_units, position)
+    if isinstance(source, laspy.LasData):
+        _check_precision(called, source.header, settled)
+    _convert_to_metres(fields, settled)
+
+    cloud = Cloud(
+        **fields,
+        crs=settled.crs,
+        xy_unit=settled.xy_unit,
+        aspect=settled.aspect,
+        z_unit=settled.z_unit,
+        normalized=normalized,
+        path=path,
+        notes=settled.notes + _notes_on_missing(fields),
+    )
+    return replace(cloud, height_field=named_height_field(cloud, columns, called))

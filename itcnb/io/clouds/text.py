@@ -1,0 +1,143 @@
+"""Clouds that come as text, arrays or data frames."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+
+from itcnb.core.errors import MAX_POINTS, TILING_ADVICE, InputError, LimitError
+from itcnb.io.crs import Georeference, axis_units
+from itcnb.io.tables.cells import Table
+from itcnb.io.tables.columns import find_columns, split_name
+from itcnb.io.tables.reading import read_table
+
+_AXES = ("x", "y", "z")
+# The fields that hold small whole numbers, with the largest that LAS can store in each.
+_LARGEST_CODE = {"classification": 255, "return_number": 15, "number_of_returns": 15}
+_FIELDS = (*_AXES, "intensity", *_LARGEST_CODE)
+
+
+def _with_coordinate_columns(frame: Any) -> pd.DataFrame:
+    """A GeoDataFrame with its points spelled out as columns; any other data frame as it is."""
+    # Asking for the method saves importing geopandas in order to ask for the class.
+    has_geometry = "geometry" in frame and hasattr(frame, "get_coordinates")
+    if not has_geometry or "x" in frame:
+        return frame
+    coordinates = frame.get_coordinates(include_z=bool(frame.has_z.all()))
+    attributes = pd.DataFrame(frame.drop(columns="geometry"))
+    return attributes.assign(**coordinates)
+
+
+def _as_point_array(source: Any) -> np.ndarray:
+    """Rows of at least three numbers, or a structured array, whose fields have names."""
+    try:
+        array = np.asarray(source)
+    except ValueError:
+        # The rows have unequal lengths. An empty array is refused below, in the usual words.
+        array = np.zeros(0)
+    if array.ndim > 0 and len(array) > MAX_POINTS:
+        raise LimitError(
+            f"{len(array):,} points are over the limit of {MAX_POINTS:,}; {TILING_ADVICE}."
+        )
+    has_three_columns = array.ndim == 2 and array.shape[1] >= len(_AXES)
+    is_numeric = array.dtype.kind in "iuf"  # signed, unsigned or floating
+    if array.dtype.names or (has_three_columns and is_numeric):
+        return array
+    kind = type(source).__name__
+    if array.ndim > 0:
+        kind += f" of shape {array.shape}"
+    elif "cloud" in dir(source):
+        raise InputError(f"A {kind} is not a cloud, but has one; give its .cloud.")
+    raise InputError(
+        f"A {kind} is not a cloud; give a file name, a data frame, "
+        "or numbers in columns x, y and z."
+    )
+
+
+def _as_table(source: Any, name: str | None) -> Table:
+    if isinstance(source, Path):
+        return read_table(source)
+    if isinstance(source, pd.DataFrame):
+        return Table(name or "the data frame", _with_coordinate_columns(source))
+    return Table(name or "the array", pd.DataFrame(_as_point_array(source)))
+
+
+def _as_codes(values: np.ndarray, field: str, place: str) -> np.ndarray:
+    """Classes or return numbers as bytes, with 0 where one is missing. `place` is for the error."""
+    codes = np.nan_to_num(values)
+    largest = _LARGEST_CODE[field]
+    is_wrong = (codes < 0) | (codes > largest) | (codes % 1 != 0)
+    if is_wrong.any():
+        raise InputError(
+            f"{place}: {codes[is_wrong][0]:g} is no {field}, which runs from 0 to {largest}; "
+            "correct or rename the column."
+        )
+    return codes.astype(np.uint8)
+
+
+def _standard_fields(table: Table, found: Mapping[str, object]) -> dict[str, Any]:
+    """The fields that a `Cloud` has names for. It always has a classification."""
+    fields = {field: table.numbers(column) for field, column in found.items()}
+    for field in _LARGEST_CODE:
+        if field in found:
+            place = f"{table.name}, column {found[field]}"
+            fields[field] = _as_codes(fields[field], field, place)
+    if "classification" not in fields:
+        fields["classification"] = np.zeros(len(table.cells), np.uint8)
+    return fields
+
+
+def _other_columns(
+    table: Table, found: Mapping[str, object]
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The remaining columns of numbers by name, and the names of the columns of text."""
+    numeric = {}
+    text_names = []
+    for column in table.cells.columns.unique():
+        if column in found.values() or column == "geometry":
+            continue
+        values = table.values(column)
+        if isinstance(values, np.ndarray):
+            name = column if isinstance(column, str) else f"column_{column}"
+            numeric[name] = values
+        else:
+            text_names.append(str(column))
+    return numeric, text_names
+
+
+def _own_crs(source: Any) -> pyproj.CRS | None:
+    """The CRS of a GeoDataFrame. On a plain data frame, ``.crs`` may be a column of that name."""
+    crs = getattr(source, "crs", None)
+    return crs if isinstance(crs, pyproj.CRS) else None
+
+
+def table_fields(
+    source: Any, columns: Mapping[str, Any] | None, name: str | None = None
+) -> tuple[dict[str, Any], Georeference]:
+    """A cloud's fields in the source's own units, and what the source says of those.
+
+    `name` is what errors call a source that is not a file.
+    """
+    table = _as_table(source, name)
+    notes = []
+    column_count = len(table.cells.columns)
+    if columns is None and not table.has_header() and column_count >= len(_AXES):
+        columns = {"x": 0, "y": 1, "z": 2}
+        if column_count > len(_AXES):
+            notes.append("No header: the first three columns were taken as x, y and z.")
+    found = find_columns(table.name, table.cells.columns, _FIELDS, required=_AXES, given=columns)
+
+    fields = _standard_fields(table, found)
+    fields["extra"], text_names = _other_columns(table, found)
+    if text_names:
+        listing = ", ".join(text_names)
+        notes.append(f"LAZ holds no text, so these columns are not carried on: {listing}.")
+
+    crs = _own_crs(source)
+    # A table may state units in its header, as in "z (ft)".
+    xy_unit = axis_units(crs).xy or split_name(found["x"]).unit
+    z_unit = split_name(found["z"]).unit
+    return fields, Georeference(crs, xy_unit, z_unit, tuple(notes))

@@ -1,0 +1,1 @@
+"""Rasters in: canopy models, terrain models and images."""

@@ -1,0 +1,277 @@
+"""An image's pixels: where they come from, their wavelengths, and their resampling onto a grid.
+
+The two classes have the same attributes and the same `read`, so other code treats them alike.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.io.crs import as_crs, horizontal
+from itcnb.io.geotiff import array_georeference, data_bands, open_raster
+
+if TYPE_CHECKING:
+    import pyproj
+    import rasterio
+    import xarray as xr
+    from affine import Affine
+
+
+# The usual centre of a band that has only a colour for its name, in the usual order of bands.
+_COLOURS = {"red": 670.0, "green": 550.0, "blue": 480.0, "nir": 780.0}
+# A band's description such as "Band 12 (665.5 nm)". The first group is the number.
+_NUMBER_WITH_UNIT = re.compile(r"([\d.]+)\s*(nm|nanom|µm|um|microm)", re.IGNORECASE)
+# Sensors see from about 0.35 to 15 µm, so the size of a number tells which unit it is in.
+_MICROMETRES_BELOW = 30
+_NANOMETRES_PER_MICROMETRE = 1000
+
+# Files often mark empty pixels with this value, or a lower one, and do not say so.
+_FILLER = -9999
+# A photograph has red, green, blue and perhaps near infrared.
+_MOST_PHOTOGRAPH_BANDS = 4
+
+# Any CRS does for this: it is given to both sides, so nothing is reprojected.
+_PLACEHOLDER_CRS = "EPSG:3857"
+# The window is this many pixels wider on each side, so that the cells at its edge are covered.
+_BORDER = 1
+# A fine image is coarsened as it is read, but at least this many pixels stay across each cell.
+_PIXELS_KEPT_PER_CELL = 3
+
+
+def _stated_number(tags: Mapping[str, str], description: str) -> float | None:
+    """The wavelength in a band's tags or in its description, in whichever unit it has there."""
+    tags = {key.lower(): value for key, value in tags.items()}
+    text = tags.get("wavelength") or tags.get("central_wavelength_um")
+    if not text:
+        match = _NUMBER_WITH_UNIT.search(description)
+        if match is None:
+            return None
+        text = match[1]
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def band_wavelength(tags: Mapping[str, str], description: str, colour: str) -> float | None:
+    """The wavelength of a band of a file: as a number if it has one, or else by its colour.
+
+    Examples
+    --------
+    >>> band_wavelength({"Wavelength": "0.55"}, description="", colour="undefined")
+    550.0
+    >>> band_wavelength({}, description="NIR", colour="undefined")
+    780.0
+    """
+    wavelength = _stated_number(tags, description)
+    if wavelength is None:
+        wavelength = _COLOURS.get(description.strip().lower())
+    elif wavelength < _MICROMETRES_BELOW:
+        wavelength *= _NANOMETRES_PER_MICROMETRE
+    return wavelength or _COLOURS.get(colour)
+
+
+def stated_or_usual(stated: Sequence[float | None], band_count: int) -> Sequence | None:
+    """The stated wavelengths if every band has one; else those of RGB or RGB with near infrared."""
+    if all(stated):
+        return stated
+    if band_count in (3, 4):
+        return list(_COLOURS.values())[:band_count]
+    return None
+
+
+def _is_photograph(dtype: str | np.dtype, band_count: int) -> bool:
+    """Whether an image's no-data value may also be a true brightness.
+
+    A photograph's is usually its darkest or its brightest value. Sunlit ground may well have a red
+    of 255, so a pixel is empty only if all its bands have that value. In other images the value is
+    one that no measurement gives, and a single band can be missing.
+    """
+    return str(dtype).startswith("uint") and band_count <= _MOST_PHOTOGRAPH_BANDS
+
+
+def _without_empty_pixels(values: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
+    """All (band, y, x) values of a photograph, with NaN where every band is marked as no data."""
+    is_empty = is_marked.all(axis=0)
+    return np.where(is_empty, np.nan, values.astype(np.float32))
+
+
+def _wavelength_in_file(file: rasterio.DatasetReader, band_number: int) -> float | None:
+    # GDAL keeps its own tag for the wavelength in a separate group.
+    tags = file.tags(band_number) | file.tags(band_number, ns="IMAGERY")
+    # Bands are numbered from 1, and these two lists are indexed from 0.
+    description = file.descriptions[band_number - 1] or ""
+    colour = file.colorinterp[band_number - 1].name
+    return band_wavelength(tags, description, colour)
+
+
+class FileSource:
+    """A GeoTIFF. It is opened anew for each read, so that it can be sent to another process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.expanduser().absolute()
+        with open_raster(path) as file:
+            self._band_numbers = data_bands(file)
+            self.band_count = len(self._band_numbers)
+            self.wavelengths = [_wavelength_in_file(file, band) for band in self._band_numbers]
+            self.shape = file.shape
+            self.transform = file.transform
+            self.crs = as_crs(file.crs or None)
+            # A file that states no scale reports 1.
+            self.scale = file.scales[0] if file.scales[0] != 1 else None
+            self.offset = file.offsets[0]
+            self.is_float = file.dtypes[0].startswith("float")
+            self.is_8_bit = file.dtypes[0] == "uint8"
+            self._is_photograph = _is_photograph(file.dtypes[0], self.band_count)
+
+    def read(self, bands: Sequence[int], rows: slice, columns: slice, step: int) -> np.ndarray:
+        """A window as (band, y, x), averaged over blocks of `step` pixels; NaN for no data."""
+        from rasterio.enums import Resampling
+        from rasterio.windows import Window
+
+        window = Window.from_slices(rows, columns)
+        bands_read = range(self.band_count) if self._is_photograph else bands
+        shape = (len(bands_read), math.ceil(window.height / step), math.ceil(window.width / step))
+        with open_raster(self._path) as file:
+            masked = file.read(
+                indexes=[self._band_numbers[band] for band in bands_read],
+                window=window,
+                out_shape=shape,
+                masked=True,
+                resampling=Resampling.average,
+            )
+        if self._is_photograph:
+            all_bands = _without_empty_pixels(masked.data, np.ma.getmaskarray(masked))
+            return all_bands[list(bands)]
+        values = masked.astype(np.float32).filled(np.nan)
+        return np.where(values <= _FILLER, np.nan, values)
+
+
+class ArraySource:
+    """A DataArray with the dimensions y and x, and usually a third for its bands."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self.transform, crs = array_georeference(array)
+        self.crs = as_crs(crs or None)
+        with_bands = array if array.ndim == 3 else array.expand_dims("band")
+        self.array = with_bands.transpose(..., "y", "x")
+        self.band_count = len(self.array)
+        self.wavelengths: list[float | None] = [None]
+        if "wavelength" in array.coords:
+            self.wavelengths = list(array["wavelength"].values)
+        self.shape = self.array.shape[1:]
+        self.scale = None
+        self.offset = 0.0
+        self.is_float = array.dtype.kind == "f"
+        self.is_8_bit = array.dtype == np.uint8
+
+    def read(self, bands: Sequence[int], rows: slice, columns: slice, step: int) -> np.ndarray:
+        """A window as (band, y, x); NaN for no data. It is in memory, so `step` is not needed."""
+        if _is_photograph(self.array.dtype, self.band_count):
+            stored = self.array[:, rows, columns].values
+            all_bands = _without_empty_pixels(stored, stored == self.array.rio.nodata)
+            return all_bands[list(bands)]
+        values = self.array[list(bands), rows, columns].values.astype(np.float32)
+        return np.where(values == self.array.rio.nodata, np.nan, values)
+
+
+ImageSource = FileSource | ArraySource
+
+
+class _CrsPair(NamedTuple):
+    image: str
+    scan: str
+
+
+def _crs_pair(image_crs: pyproj.CRS | None, scan_crs: pyproj.CRS | None) -> _CrsPair:
+    """Both CRSs as rasterio takes them. If either side has none, they are taken to share one."""
+    if image_crs and scan_crs:
+        return _CrsPair(image=horizontal(image_crs).to_wkt(), scan=horizontal(scan_crs).to_wkt())
+    return _CrsPair(image=_PLACEHOLDER_CRS, scan=_PLACEHOLDER_CRS)
+
+
+def map_bounds(shape: tuple[int, ...], transform: Affine) -> tuple[float, ...]:
+    """West, south, east and north of a raster, in the coordinates of its map."""
+    from rasterio.transform import array_bounds
+
+    return array_bounds(*shape, transform)
+
+
+def _corners_in_pixels(
+    source: ImageSource, scan_bounds: tuple[float, ...], crs: _CrsPair
+) -> np.ndarray:
+    """The scan's four corners in the image, as an array of columns and an array of rows."""
+    from rasterio import warp
+
+    west, south, east, north = warp.transform_bounds(crs.scan, crs.image, *scan_bounds)
+    corners = [(west, south), (west, north), (east, south), (east, north)]
+    map_to_pixel = ~source.transform
+    return np.transpose([map_to_pixel @ corner for corner in corners])
+
+
+def _pixels_spanning(positions: np.ndarray, pixel_count: int) -> slice:
+    """Along one axis, the image's pixels from the lowest position to the highest."""
+    # A position is NaN or infinite where the scan lies outside the reach of the image's CRS.
+    first = np.floor(np.nan_to_num(positions.min())) - _BORDER
+    last = np.ceil(np.nan_to_num(positions.max())) + _BORDER
+    start, stop = np.clip([first, last], 0, pixel_count).astype(int)
+    return slice(start, stop)
+
+
+def _window_transform(
+    source: ImageSource, rows: slice, columns: slice, values: np.ndarray
+) -> Affine:
+    """The transform of `values`, which were read from a window and perhaps coarsened."""
+    from affine import Affine
+
+    _, rows_read, columns_read = values.shape
+    x_factor = (columns.stop - columns.start) / columns_read
+    y_factor = (rows.stop - rows.start) / rows_read
+    shift = Affine.translation(columns.start, rows.start)
+    return source.transform @ shift @ Affine.scale(x_factor, y_factor)
+
+
+def mean_in_cells(
+    source: ImageSource,
+    image_crs: pyproj.CRS | None,
+    bands: Sequence[int],
+    frame: Frame,
+    grid: Grid,
+) -> np.ndarray:
+    """The mean stored value in each cell, as (band, y, x); NaN where the image has nothing."""
+    from rasterio import warp
+
+    crs = _crs_pair(image_crs, frame.crs)
+    grid_transform = frame.transform(grid)
+    scan_bounds = map_bounds(grid.shape, grid_transform)
+    corner_columns, corner_rows = _corners_in_pixels(source, scan_bounds, crs)
+    image_height, image_width = source.shape
+    rows = _pixels_spanning(corner_rows, image_height)
+    columns = _pixels_spanning(corner_columns, image_width)
+
+    aligned = np.full((len(bands), *grid.shape), np.nan, np.float32)
+    if rows.stop <= rows.start or columns.stop <= columns.start:
+        return aligned
+
+    pixels_per_cell = np.ptp(corner_columns) / grid.shape[1]
+    step = max(1, int(pixels_per_cell / _PIXELS_KEPT_PER_CELL))
+    values = source.read(bands, rows, columns, step)
+    warp.reproject(
+        source=values,
+        destination=aligned,
+        src_transform=_window_transform(source, rows, columns, values),
+        src_crs=crs.image,
+        src_nodata=np.nan,
+        dst_transform=grid_transform,
+        dst_crs=crs.scan,
+        dst_nodata=np.nan,
+        resampling=warp.Resampling.average,
+    )
+    return aligned

@@ -1,0 +1,255 @@
+"""Make reference trees of the rows of a field sheet or of a map layer."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from itcnb.core.errors import InputError
+from itcnb.io.crs import WGS_84, axis_units, looks_geographic
+from itcnb.io.references.measures import MEASURES, inventory_columns, tree_attributes
+from itcnb.io.references.positions import BEARING_KEYS, Coordinates, Positions, find_positions
+from itcnb.io.references.reference import CENTRE_COLUMNS, Reference
+from itcnb.io.tables.cells import Table
+from itcnb.io.tables.columns import find_columns, split_name
+from itcnb.io.vectors import valid_polygons
+
+DEGREES_NOTE = "Positions were taken as WGS 84 longitude and latitude."
+#: The keys of ``columns=`` that only stems have.
+STEM_KEYS = ("plot", *BEARING_KEYS)
+
+_LARGEST_LATITUDE = 90
+
+# A column z may be a height or an elevation. If it stays under this many metres, it is a height.
+_Z_IS_HEIGHT_BELOW = 70
+
+_POLYGON_TYPES = ("Polygon", "MultiPolygon", "GeometryCollection")
+_LINE_TYPES = ("LineString", "MultiLineString")
+
+# A polygon is a box if it fills more than this share of its bounding box. A circle fills 0.79.
+_BOX_FILL = 0.98
+# A layer holds boxes if more than this share of its polygons are boxes.
+_SHARE_OF_BOXES = 0.9
+
+
+def find_plot_column(table: Table, found: Mapping[str, object]) -> object | None:
+    """The column that the user named for the plot, or else the likeliest that is not empty."""
+    if "plot" in found:
+        return found["plot"]
+    unclaimed = [column for column in table.cells.columns if column not in found.values()]
+    for column in inventory_columns("plot", unclaimed):
+        if pd.notna(table.values(column)).any():
+            return column
+    return None
+
+
+def plot_names(table: Table, column: object) -> pd.Series:
+    """The plot of each row, also where the sheet names it only on the plot's first row."""
+    names = pd.Series(table.values(column))
+    if pd.api.types.is_float_dtype(names) and (names.dropna() % 1 != 0).any():
+        # Plots 1.1 and 1.10 are one number, but two names.
+        texts = table.cells[column].astype(str).str.strip().reset_index(drop=True)
+        if texts[names.notna()].nunique() > names.nunique():
+            names = texts.where(names.notna())
+    is_named_once = not names.dropna().duplicated().any()
+    return names.ffill() if is_named_once else names
+
+
+def plots_by_centre(centres: pd.DataFrame) -> pd.Series:
+    """For a sheet that names no plots: a number from 1 for each different centre."""
+    return centres.groupby(list(centres), sort=False).ngroup() + 1
+
+
+def _are_degrees(x_column: object, x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether positions are longitude and latitude, by their heading or by their values."""
+    name = split_name(x_column).bare
+    is_called_longitude = name.startswith("lon") or name.endswith(("lon", "long", "longitude"))
+    if not (is_called_longitude or looks_geographic(x, y)):
+        return False
+    return bool(np.abs(y).max(initial=0) <= _LARGEST_LATITUDE)
+
+
+def placed_from_centres(stems: pd.DataFrame, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
+    """A table with the `CENTRE_COLUMNS`, given a point for each stem.
+
+    Without a CRS the map's unit is unknown, and is taken as the metre. `Reference.in_frame` does
+    not rely on these points: it places the stems afresh, in the metres of the scan.
+    """
+    x, y, east, north = stems[list(CENTRE_COLUMNS)].to_numpy(float).T
+    ellipsoid = crs.get_geod() if crs and crs.is_geographic else None
+    if ellipsoid:
+        azimuth = np.degrees(np.arctan2(east, north))
+        x, y, _ = ellipsoid.fwd(x, y, azimuth, np.hypot(east, north))
+    else:
+        map_unit = axis_units(crs).xy or 1.0
+        x = x + east / map_unit
+        y = y + north / map_unit
+    return gpd.GeoDataFrame(stems, geometry=gpd.points_from_xy(x, y, crs=crs))
+
+
+def _position_columns(positions: Positions) -> pd.DataFrame:
+    """All that is needed to place each stem: x and y, or the `CENTRE_COLUMNS`."""
+    x, y, *_ = positions.coordinates
+    if positions.offsets is None:
+        return pd.DataFrame({"x": x, "y": y})
+    east, north, _ = positions.offsets
+    return pd.DataFrame(np.column_stack([x, y, east, north]), columns=CENTRE_COLUMNS)
+
+
+def stem_map(
+    table: Table,
+    found: Mapping[str, object],
+    coordinates: Coordinates | None,
+    height_unit: float | None,
+) -> Reference:
+    """The stems of a table whose columns are `found`, and whose plain x and y are `coordinates`."""
+    attributes, notes = tree_attributes(table, found, height_unit)
+    plot_column = find_plot_column(table, found)
+    plots = None
+    if plot_column is not None:
+        plots = plot_names(table, plot_column)
+        attributes[str(plot_column)] = plots
+
+    positions = find_positions(table, found, coordinates, plots)
+    notes += positions.notes
+    places = _position_columns(positions)
+    has_position = np.isfinite(places).all(axis=1)
+    if not has_position.all():
+        notes.append(f"{(~has_position).sum()} row(s) without a position were left out.")
+    places = places[has_position].reset_index(drop=True)
+    attributes = attributes[has_position].reset_index(drop=True)
+
+    x, y = places.to_numpy().T[:2]
+    crs = positions.coordinates.crs
+    x_column = positions.coordinates.x_column
+    if x_column is not None and _are_degrees(x_column, x, y):
+        crs = pyproj.CRS(WGS_84)
+        notes.append(DEGREES_NOTE)
+
+    if positions.offsets is None:
+        stems = gpd.GeoDataFrame(attributes, geometry=gpd.points_from_xy(x, y, crs=crs))
+    else:
+        stems = placed_from_centres(attributes.assign(**places), crs)
+        if plot_column is None:
+            plot_column = "plot"
+            stems[plot_column] = plots_by_centre(places[["centre_x", "centre_y"]])
+    return Reference(
+        "stems",
+        stems,
+        name=table.name,
+        notes=tuple(notes),
+        plot_column=None if plot_column is None else str(plot_column),
+        from_centres=positions.offsets is not None,
+    )
+
+
+def _columns_by_position(table: Table) -> dict[str, int] | None:
+    """What two or three columns without a header have to be; None for any other table."""
+    if table.has_header():
+        return None
+    column_count = len(table.cells.columns)
+    if column_count == 2:
+        return {"x": 0, "y": 1}
+    if column_count == 3:
+        return {"x": 0, "y": 1, "height": 2}
+    return None
+
+
+def _z_column_of_heights(
+    table: Table, found: Mapping[str, object], height_unit: float | None
+) -> object | None:
+    """The column called z, if there is exactly one and its values could be tree heights."""
+    unclaimed = [column for column in table.cells.columns if column not in found.values()]
+    z_columns = [column for column in unclaimed if split_name(column).bare == "z"]
+    if len(z_columns) != 1:
+        return None
+    unit = height_unit or 1
+    highest = np.nanmax(table.numbers(z_columns[0]), initial=0) * unit
+    return z_columns[0] if highest < _Z_IS_HEIGHT_BELOW else None
+
+
+def from_sheet(
+    table: Table, columns: Mapping[str, Any] | None, height_unit: float | None
+) -> Reference:
+    """The stems of a table. `columns` is the user's word on which column is which."""
+    if columns is None:
+        columns = _columns_by_position(table)
+    wanted = ("x", "y", *MEASURES, *STEM_KEYS)
+    found = find_columns(table.name, table.cells.columns, wanted, required=(), given=columns)
+    z_column = None if "height" in found else _z_column_of_heights(table, found, height_unit)
+    if z_column is not None:
+        found["height"] = z_column
+
+    coordinates = None
+    if "x" in found and "y" in found:
+        coordinates = Coordinates(table.numbers(found["x"]), table.numbers(found["y"]), found["x"])
+    stems = stem_map(table, found, coordinates, height_unit)
+    if z_column is None:
+        return stems
+    return replace(stems, notes=(f"Column {z_column} was taken as tree height.", *stems.notes))
+
+
+def _are_boxes(polygons: gpd.GeoSeries) -> bool:
+    shapes = polygons.to_numpy()
+    fill = shapely.area(shapes) / shapely.area(shapely.envelope(shapes))
+    return bool(np.mean(fill > _BOX_FILL) > _SHARE_OF_BOXES)
+
+
+def _outlines(
+    table: Table,
+    polygons: gpd.GeoSeries,
+    columns: Mapping[str, Any] | None,
+    height_unit: float | None,
+) -> Reference:
+    found = find_columns(table.name, table.cells.columns, MEASURES, required=(), given=columns)
+    attributes, notes = tree_attributes(table, found, height_unit)
+    kind = "boxes" if _are_boxes(polygons) else "crowns"
+    trees = gpd.GeoDataFrame(attributes, geometry=polygons)
+    return Reference(kind, trees, name=table.name, notes=tuple(notes))
+
+
+def _points(
+    table: Table,
+    points: gpd.GeoSeries,
+    columns: Mapping[str, Any] | None,
+    height_unit: float | None,
+) -> Reference:
+    wanted = (*MEASURES, *STEM_KEYS)
+    found = find_columns(table.name, table.cells.columns, wanted, required=(), given=columns)
+    coordinates = Coordinates(points.x.to_numpy(), points.y.to_numpy(), None, points.crs)
+    return stem_map(table, found, coordinates, height_unit)
+
+
+def from_layer(
+    layer: gpd.GeoDataFrame, name: str, columns: Mapping[str, Any] | None, height_unit: float | None
+) -> Reference:
+    """The stems, crowns or boxes of a layer. `columns` is the user's word on which is which."""
+    geometry_types = layer.geometry.geom_type
+    has_polygons = geometry_types.isin(_POLYGON_TYPES).any()
+    if has_polygons:
+        geometry = valid_polygons(layer.geometry)
+        # geopandas would warn of an area in degrees, but we ask only whether there is any.
+        has_shape = shapely.area(geometry.to_numpy()) > 0
+    elif geometry_types.isin(_LINE_TYPES).any():
+        raise InputError(f"{name} holds lines; give points for stems or polygons for crowns.")
+    else:
+        # This makes a single point of a multipoint.
+        geometry = layer.geometry.force_2d().representative_point()
+        has_shape = ~(geometry.is_empty | geometry.isna()).to_numpy()
+    shapes = geometry[has_shape].reset_index(drop=True)
+
+    cells = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    table = Table(name, cells.loc[has_shape])
+    if has_polygons:
+        reference = _outlines(table, shapes, columns, height_unit)
+    else:
+        reference = _points(table, shapes, columns, height_unit)
+    if has_shape.all():
+        return reference
+    note = f"{(~has_shape).sum()} feature(s) without a shape were left out."
+    return replace(reference, notes=(*reference.notes, note))

@@ -1,0 +1,191 @@
+"""Split a text file or an Excel workbook into rows of cells, in any encoding, at any separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from itcnb.core.errors import InputError
+from itcnb.io.paths import one_line
+from itcnb.io.tables.cells import count_numbers
+
+#: This much of a file's start is enough to tell how it is written.
+SAMPLE_BYTES = 2**16
+#: And so are this many of its rows.
+SAMPLE_ROWS = 200
+#: A row of data has at least this many numbers, its x and its y.
+LEAST_NUMBERS = 2
+#: As a separator, this stands for any run of spaces and tabs.
+WHITESPACE = " "
+
+# Where two separators fit equally well, the earlier one is taken.
+_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+# Unlike commas and spaces, these seldom belong inside a cell.
+_FOREIGN_TO_CELLS = frozenset(";\t|")
+# Excel understands a first line such as "sep=;".
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?')
+
+# The mark of UTF-32 starts with that of UTF-16, so it has to be tried first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Old programs end a file with Ctrl-Z, or pad it with zeros.
+_END_PADDING = "\x1a\0"
+# Text has next to none of these; tabs and line ends are not among them.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+#: The first bytes of an xlsx file, which is a zip archive, and of the older xls.
+XLSX_SIGNATURE = b"PK\x03\x04"
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+
+Rows = list[list[str]]
+
+
+def _encoding(data: bytes) -> str:
+    """The encoding that a file's first bytes announce or suggest."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # In UTF-16 a digit or a Latin letter is two bytes, one of which is zero.
+    sample = data[:SAMPLE_BYTES]
+    if sample.count(0) > len(sample) / 3:
+        zeros_first = sample[0::2].count(0)
+        zeros_second = sample[1::2].count(0)
+        return "utf-16-le" if zeros_second > zeros_first else "utf-16-be"
+    return "utf-8"
+
+
+def _looks_binary(text: str) -> bool:
+    """Whether more than one character in a hundred is a control character."""
+    sample = text[:SAMPLE_BYTES]
+    return len(_CONTROL_CHARACTER.findall(sample)) > len(sample) / 100
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text from bytes: by its byte-order mark, else as UTF-8, else as Windows-1252."""
+    # An incremental decoder accepts a sample that was cut off in the middle of a character.
+    decoder_class = codecs.getincrementaldecoder(_encoding(data))
+    try:
+        text = decoder_class().decode(data)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip(_END_PADDING)
+    # Files that were joined together have byte-order marks in the middle too.
+    text = text.replace("\ufeff", "")
+    if _looks_binary(text):
+        raise InputError(
+            f"{name} is not LAS, LAZ, GeoTIFF, xlsx or text; export it as one of those."
+        )
+    return text
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """Rows of cells."""
+    if separator == WHITESPACE:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+class _Fit(NamedTuple):
+    """How well a separator splits some lines. Higher is better, and the first field counts most."""
+
+    score: float
+    tie_break: int
+
+
+def _fit(lines: list[str], separator: str) -> _Fit:
+    """Score a separator: a point for each row of data that is clean, and one if it is regular."""
+    rows = [row for row in _split(lines, separator) if count_numbers(row) >= LEAST_NUMBERS]
+    if not rows:
+        return _Fit(score=0, tie_break=0)
+    clean_rows = sum(1 for row in rows if _FOREIGN_TO_CELLS.isdisjoint("".join(row)))
+    widths = Counter(len(row) for row in rows)
+    usual_width, regular_rows = widths.most_common(1)[0]
+    # This share is at most 1, so it decides only between separators that are otherwise level.
+    filled_cells = [cell for row in rows for cell in row if cell]
+    numeric_share = count_numbers(filled_cells) / len(filled_cells)
+    # Spaces also occur within cells, so they lose a tie.
+    tie_break = -usual_width if separator == WHITESPACE else 0
+    return _Fit(clean_rows + regular_rows + numeric_share, tie_break)
+
+
+def find_separator(text: str) -> str:
+    r"""The separator that gives the most rows of equal length with numbers in them.
+
+    `csv.Sniffer` does not look at the numbers, and so cannot tell a comma between cells from a
+    decimal comma.
+
+    Examples
+    --------
+    >>> find_separator("10,5;20,5\n11,5;21,5\n")
+    ';'
+    """
+    lines = text[:SAMPLE_BYTES].splitlines()[:SAMPLE_ROWS]
+    declared = _DECLARED_SEPARATOR.fullmatch(lines[0]) if lines else None
+    if declared:
+        return declared[1]
+    return max(_SEPARATORS, key=lambda separator: _fit(lines, separator))
+
+
+def text_rows(text: str, name: str) -> list[list[str]]:
+    """Every line's cells."""
+    # With newline=None, the line ends of Windows, Unix and old Macs are all understood.
+    lines = io.StringIO(text, newline=None)
+    try:
+        return list(_split(lines, find_separator(text)))
+    except csv.Error as error:
+        raise InputError(f"{name} is not a table ({one_line(error)}); save it as CSV.") from None
+
+
+def _as_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        # This form keeps every digit, and cannot be read as thousands the way that 1.250 can.
+        return f"{value:.17e}"
+    return str(value)
+
+
+def _read_sheets(path: Path) -> list[Rows]:
+    # Few inputs are workbooks, so the others need not wait for openpyxl to be imported.
+    import openpyxl
+
+    sheets = []
+    with path.open("rb") as file:
+        # With data_only, a cell that holds a formula gives its result.
+        workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        for sheet in workbook.worksheets:
+            rows = []
+            for row in sheet.values:
+                rows.append([_as_text(value) for value in row])
+            sheets.append(rows)
+    return sheets
+
+
+def _holds_data(rows: Rows) -> bool:
+    return any(count_numbers(row) >= LEAST_NUMBERS for row in rows[:SAMPLE_ROWS])
+
+
+def workbook_rows(path: Path) -> Rows:
+    """The rows of the one sheet that holds data. Sheets of notes are passed over."""
+    try:
+        sheets = _read_sheets(path)
+    except Exception as error:
+        # A damaged workbook can fail in the zip reader, the XML parser or openpyxl itself.
+        raise InputError(
+            f"{path.name} is not an xlsx workbook ({one_line(error)}); save it as CSV."
+        ) from None
+    with_data = [rows for rows in sheets if _holds_data(rows)]
+    if len(with_data) > 1:
+        raise InputError(
+            f"{path.name} has {len(with_data)} sheets of data; save the one you mean alone."
+        )
+    return with_data[0] if with_data else []

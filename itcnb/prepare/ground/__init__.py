@@ -1,0 +1,1 @@
+"""Find the ground, and decide what heights are measured from."""

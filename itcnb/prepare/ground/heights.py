@@ -1,0 +1,167 @@
+"""Measure each point's height above the ground.
+
+The first of these that a scan has decides: a terrain model that the user gave; a field that the
+user named; its own ground class; a field whose name says that it holds heights; or else the ground
+that we classify.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from itcnb.core.cloud import Cloud
+from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.geometry.points import SPARSE_DENSITY, Points, snap
+from itcnb.core.geometry.triangulation import interpolate_linear
+from itcnb.core.runtime.progress import announce
+from itcnb.io.clouds.reading import heights_in, usual_height_field
+from itcnb.io.rasters.canopy import TALLEST_TREE
+from itcnb.io.rasters.terrain import Terrain, heights_above
+from itcnb.prepare.ground.choice import choose_ground, has_ground_class
+from itcnb.prepare.ground.classification import GROUND_LAYER, find_low_noise
+from itcnb.prepare.ground.cliffs import Cliffs, find_cliffs
+from itcnb.prepare.ground.hidden import notes_on_hidden_ground
+from itcnb.prepare.noise import find_high_noise
+from itcnb.prepare.options import Options
+from itcnb.prepare.prepared import Prepared
+
+# With given heights, a point of the ground class is believed up to this many metres.
+_HIGHEST_CLASSED_GROUND = 0.5
+# In a field, a value under this many metres is a filler. And most values must be possible heights.
+_LOWEST_TRUE_HEIGHT = -50
+_CANOPY_QUANTILE = 0.9
+# Cliffs are looked for on cells of this many metres, or of one point spacing if that is more.
+_CLIFF_CELL = 1.0
+# A scan that is this sparse shows neither cliffs nor noise for what they are.
+_TOO_SPARSE = SPARSE_DENSITY / 2
+# If this share of a scan floats above the rest, the unit of z may be wrong instead.
+_SUSPECT_SHARE = 0.1
+_NOISE_SWITCH = "noise=False (--noise off) keeps them"
+
+
+def _above_own_ground(points: Points) -> np.ndarray:
+    ground = points[points.is_ground]
+    terrain = interpolate_linear(ground.x, ground.y, ground.elevation, points.x, points.y)
+    return snap(points.elevation - terrain)
+
+
+def _with_given_heights(prepared: Prepared, height: np.ndarray, why_missing: str = "") -> Prepared:
+    """Take heights from outside the scan. They also say which points are ground."""
+    # A ground class may lie on the canopy, which is a common reason for giving a terrain model.
+    highest_ground = np.where(prepared.points.is_ground, _HIGHEST_CLASSED_GROUND, GROUND_LAYER)
+    prepared = prepared.with_values(height=snap(height), is_ground=height < highest_ground)
+    return replace(prepared.without(~np.isfinite(height), why_missing), is_given_heights=True)
+
+
+def _from_terrain(prepared: Prepared, cloud: Cloud, terrain: Terrain) -> Prepared:
+    if cloud.normalized or cloud.height_field:
+        raise ParameterError(
+            f"The heights of {cloud.name} were said to be known already; give either those or a "
+            "terrain model."
+        )
+    points = prepared.points
+    height, notes = heights_above(
+        terrain, cloud.name, prepared.frame, points.x, points.y, points.elevation
+    )
+    return _with_given_heights(prepared.noting(*notes), height)
+
+
+def _from_field(prepared: Prepared, cloud: Cloud, field: str) -> Prepared:
+    height = heights_in(cloud, field)[prepared.points.index]
+    # Programs write a number such as -9999 where they found no ground.
+    height = np.where(height < _LOWEST_TRUE_HEIGHT, np.nan, height)
+    known = height[np.isfinite(height)]
+    if not len(known) or np.quantile(known, _CANOPY_QUANTILE) > TALLEST_TREE:
+        raise InputError(
+            f"The field {field} of {cloud.name} does not hold heights above the ground in the unit "
+            "of z; name another with columns={'height': ...} (--column height=NAME)."
+        )
+    prepared = prepared.noting(f"Heights were taken from the field {field}.")
+    return _with_given_heights(
+        prepared, height, "Warning: Left out {} points that have no height in it."
+    )
+
+
+def _from_own_ground(prepared: Prepared, cloud: Cloud, is_classed: bool) -> Prepared:
+    ground = choose_ground(cloud, prepared.points, prepared.density, is_classed)
+    prepared = prepared.with_values(is_ground=ground.is_ground).noting(*ground.notes)
+    if ground.is_normalized:
+        return replace(prepared, normalized=True)
+
+    prepared = prepared.with_values(height=_above_own_ground(prepared.points))
+    # Several echoes to a pulse mean a laser, which sees into a canopy.
+    if cloud.has_later_returns or prepared.density < _TOO_SPARSE:
+        return prepared
+    return prepared.noting(*notes_on_hidden_ground(prepared.points, prepared.density))
+
+
+def _measured(prepared: Prepared, cloud: Cloud, options: Options, is_filtered: bool) -> Prepared:
+    if options.terrain is not None:
+        return _from_terrain(prepared, cloud, options.terrain)
+    if cloud.height_field is not None:
+        return _from_field(prepared, cloud, cloud.height_field)
+
+    points = prepared.points
+    is_classed = has_ground_class(points)
+    if not is_classed and cloud.normalized is None:
+        field = usual_height_field(cloud)
+        if field is not None:
+            return _from_field(prepared, cloud, field)
+    if not is_classed and not cloud.normalized and is_filtered:
+        is_low = find_low_noise(points.x, points.y, points.elevation, prepared.density)
+        why = f"Left out {{}} points that lie under the ground; {_NOISE_SWITCH}."
+        prepared = prepared.without(is_low, why)
+    return _from_own_ground(prepared, cloud, is_classed)
+
+
+def _without_high_noise(prepared: Prepared) -> Prepared:
+    points = prepared.points
+    is_high = find_high_noise(points.x, points.y, points.height)
+    if is_high[points.is_ground].any() or is_high.all():
+        # No cloud has ground in it. These are elevations, which the note on tall heights reports.
+        return prepared
+    why = f"Left out {{}} points that float above the forest, as clouds do; {_NOISE_SWITCH}."
+    if is_high.sum() > _SUSPECT_SHARE * len(points):
+        why = f"Warning: {why} They are many: if they are crowns in feet, give z_units='ft'."
+    elif points.height[is_high].min(initial=np.inf) < TALLEST_TREE:
+        why = f"Warning: {why} Some are as low as a giant tree, so look at the tallest trees."
+    return prepared.without(is_high, why)
+
+
+def _cliffs_of(prepared: Prepared) -> Cliffs | None:
+    if prepared.normalized or prepared.density < _TOO_SPARSE:
+        return None
+    return find_cliffs(prepared.points, max(_CLIFF_CELL, 1 / math.sqrt(prepared.density)))
+
+
+def with_cliffs_mended(prepared: Prepared, has_own_ground: bool) -> Prepared:
+    """Count bare rock as ground, and measure crowns that overhang a drop from their stems."""
+    cliffs = _cliffs_of(prepared)
+    if cliffs is None:
+        return prepared
+    is_rock = cliffs.rock(prepared.points)
+    prepared = prepared.with_values(is_ground=prepared.points.is_ground | is_rock)
+    height = _above_own_ground(prepared.points) if has_own_ground else prepared.points.height
+    prepared = prepared.with_values(height=np.where(is_rock, 0, height))
+    return prepared.with_values(height=snap(cliffs.heights_from_stems(prepared.points)))
+
+
+def with_heights(prepared: Prepared, cloud: Cloud, options: Options) -> Prepared:
+    """Give a cloud's points their heights, and leave out the noise that only heights can show."""
+    announce("Measuring heights")
+    is_filtered = options.noise > 0 and prepared.density >= _TOO_SPARSE
+    prepared = _measured(prepared, cloud, options, is_filtered)
+    if is_filtered:
+        prepared = _without_high_noise(prepared)
+    # Whoever stored heights in a field has had the last word on them.
+    if options.terrain is not None or not prepared.is_given_heights:
+        prepared = with_cliffs_mended(prepared, has_own_ground=options.terrain is None)
+
+    tallest = prepared.points.height.max(initial=0)
+    if tallest <= TALLEST_TREE:
+        return prepared
+    return prepared.noting(
+        f"Warning: Heights reach {tallest:.0f} m, more than any tree: if z is in feet, give "
+        "z_units='ft' (--z-units ft)."
+    )

@@ -1,0 +1,1 @@
+"""Buildings and wires that have no class, recognised from the points alone."""

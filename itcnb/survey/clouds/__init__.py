@@ -1,0 +1,1 @@
+"""The LAS and LAZ files of a survey: unpacked once, and divided among tiles."""

@@ -1,0 +1,1 @@
+"""Put the tiles' trees together, and publish them as one folder."""

@@ -1,0 +1,212 @@
+"""Put the tiles' trees together: labelled files, one table, one canopy model and one label raster.
+
+Each is written a part at a time, so that memory does not grow with the survey. The libraries
+that write them are imported inside the functions, since the tiles can start without them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from itcnb.core.errors import InputError
+from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.io.clouds.las_crs import Placement
+from itcnb.io.clouds.las_reading import open_las
+from itcnb.io.clouds.las_writing import LABEL_FIELD, labelled_header, write_laz
+from itcnb.io.crs import as_crs
+from itcnb.io.folders import manifest
+from itcnb.io.folders.staging import replacing
+from itcnb.io.geotiff import create_raster
+from itcnb.survey.clouds.sources import ScanFile
+from itcnb.survey.tiles.of_rasters import CELLS, RasterJob
+from itcnb.survey.tiles.store import CellRange, StoredTile
+from itcnb.survey.workspace import key_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+# Each addition to a GeoPackage has a fixed cost, so the trees of small tiles are gathered first.
+_TREES_PER_BATCH = 20_000
+# Left alone, GDAL keeps written cells until they fill a twentieth of the computer's memory.
+_GDAL_CACHE_BYTES = 48 * 2**20
+# A GeoTIFF cannot be empty, so this stands in if no tile has a cell.
+_ONE_CELL = CellRange(first_column=0, top_row=0, rows=1, columns=1)
+
+
+@dataclass(frozen=True)
+class LabelledFile:
+    """One input file again, with the tree ids that the tiles which read it gave its points."""
+
+    source: ScanFile
+    tiles: list[StoredTile]
+
+    @property
+    def name(self) -> str:
+        return self.source.output_name
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with the file's tiles, and also when a change elsewhere shifts their ids."""
+        numbered_tiles = [(tile.key, tile.offset) for tile in self.tiles]
+        return key_of("labelled output", self.source.key, numbered_tiles)
+
+    def is_written_at(self, path: Path) -> bool:
+        """Whether a killed run left this file, and left it whole."""
+        try:
+            with open_las(path) as reader:
+                return reader.header.point_count == sum(self.source.summary().chunks)
+        except InputError:
+            return False
+
+    def write(self, path: Path) -> None:
+        summary = self.source.summary()
+        placement = Placement(as_crs(summary.crs), summary.xy_unit, summary.z_unit)
+        with open_las(self.source.path) as reader:
+            header = labelled_header(reader.header, {LABEL_FIELD: np.dtype(np.int32)}, placement)
+        with replacing(path) as scratch:
+            write_laz(scratch, header, self._chunks())
+
+    def _chunks(self) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        """Each chunk's raw records, with the field to add to them."""
+        for chunk, size in enumerate(self.source.summary().chunks):
+            yield self.source.records(chunk), {LABEL_FIELD: self._tree_ids(chunk, size)}
+
+    def _tree_ids(self, chunk: int, size: int) -> np.ndarray:
+        """The id of each point in a chunk. Of two tiles that claim a point, its own one wins."""
+        tree_ids = np.zeros(size, np.int32)
+        for tile in self.tiles:
+            claims = tile.claims(self.source.chunk_name(chunk))
+            if claims is None:
+                continue
+            is_in_core = claims.labels > 0
+            is_unclaimed = tree_ids[claims.places] == 0
+            wins = is_in_core | is_unclaimed
+            tree_ids[claims.places[wins]] = np.abs(claims.labels[wins]) + tile.offset
+        return tree_ids
+
+
+def _tree_batches(tiles: list[StoredTile]) -> Iterator[pd.DataFrame]:
+    """The survey's table, a few whole tiles at a time."""
+    import pandas as pd
+
+    tables = []
+    tree_count = 0
+    # The table of a tile without trees may have lost the types of its columns.
+    for tile in [tile for tile in tiles if tile.report.trees] or tiles[:1]:
+        tables.append(tile.trees())
+        tree_count += tile.report.trees
+        if tree_count >= _TREES_PER_BATCH:
+            yield pd.concat(tables, ignore_index=True)
+            tables = []
+            tree_count = 0
+    if tables:
+        yield pd.concat(tables, ignore_index=True)
+
+
+def write_trees(
+    tiles: list[StoredTile], frame: Frame, folder: Path, as_multipolygons: bool
+) -> None:
+    """Write trees.csv and crowns.gpkg, a batch at a time."""
+    import geopandas as gpd
+
+    from itcnb.io.tables.writing import csv_text
+    from itcnb.io.vectors import write_layer
+
+    with replacing(folder / manifest.TREES) as table, replacing(folder / manifest.CROWNS) as layer:
+        for number, batch in enumerate(_tree_batches(tiles)):
+            is_first = number == 0
+            polygons = batch.pop("geometry").to_numpy()
+            with table.open("a", encoding="utf-8", newline="") as file:
+                file.write(csv_text(batch, header=is_first, crs=frame.crs))
+            crowns = gpd.GeoDataFrame(batch, geometry=gpd.GeoSeries(polygons, crs=frame.crs))
+            write_layer(crowns, layer, append=not is_first, as_multipolygons=as_multipolygons)
+
+
+def _grid_around(rectangles: list[CellRange], resolution: float) -> Grid:
+    """The smallest grid that holds every rectangle."""
+    west = min(cells.first_column for cells in rectangles)
+    east = max(cells.first_column + cells.columns for cells in rectangles)
+    north = max(cells.top_row for cells in rectangles)
+    south = min(cells.top_row - cells.rows for cells in rectangles)
+    return Grid(resolution, first_column=west, top_row=north, shape=(north - south, east - west))
+
+
+@contextmanager
+def mosaic_writer(
+    tiles: list[StoredTile], frame: Frame, path: Path, dtype: Any, unit: str = ""
+) -> Iterator[Callable[[StoredTile, np.ndarray], None]]:
+    """Create a GeoTIFF over all the tiles, and give a function that writes the core of one."""
+    import rasterio
+    from rasterio.windows import Window
+
+    cells_by_key = {tile.key: tile.canopy_cells() for tile in tiles}
+    rectangles = [cells for cells in cells_by_key.values() if cells] or [_ONE_CELL]
+    grid = _grid_around(rectangles, tiles[0].report.resolution)
+    transform = frame.transform(grid)
+
+    with (
+        rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES),
+        replacing(path) as scratch,
+        create_raster(scratch, grid.shape, transform, frame.crs, dtype, unit) as mosaic,
+    ):
+
+        def write(tile: StoredTile, values: np.ndarray) -> None:
+            cells = cells_by_key[tile.key]
+            if cells is None:
+                return
+            window = Window(
+                col_off=cells.first_column - grid.first_column,
+                row_off=grid.top_row - cells.top_row,
+                width=cells.columns,
+                height=cells.rows,
+            )
+            mosaic.write(values, indexes=1, window=window)
+
+        yield write
+
+
+def write_canopy_mosaic(tiles: list[StoredTile], frame: Frame, folder: Path) -> None:
+    """Write chm.tif, a tile at a time."""
+    with mosaic_writer(tiles, frame, folder / manifest.CHM, np.float32, unit="m") as write:
+        for tile in tiles:
+            write(tile, tile.canopy_heights())
+
+
+def _tree_ids(job: RasterJob, neighbours: list[tuple[RasterJob, StoredTile]]) -> np.ndarray:
+    """The ids on a tile's core, from the trees of all the tiles that reach into it."""
+    tree_ids = np.zeros(job.core.shape, np.int32)
+    for neighbour, tile in neighbours:
+        claims = tile.claims(CELLS)
+        if claims is None:
+            continue
+        labels = np.zeros(neighbour.buffered.shape, np.int32)
+        labels.flat[claims.places] = claims.labels
+        shared = neighbour.buffered.overlap(job.core)
+        labels = labels[shared.slices_in(neighbour.buffered)]
+        target = tree_ids[shared.slices_in(job.core)]
+        # A claim from outside the cell's own tile is negative, and gives way.
+        wins = (labels > 0) | ((labels < 0) & (target == 0))
+        target[wins] = np.abs(labels[wins]) + tile.offset
+    return tree_ids
+
+
+def write_label_mosaic(
+    jobs: list[RasterJob], tiles: list[StoredTile], frame: Frame, path: Path
+) -> None:
+    """Write the ids on the cells of chm.tif, a tile at a time. Each job has made its tile."""
+    top = np.array([job.buffered.rows.start for job in jobs])
+    bottom = np.array([job.buffered.rows.stop for job in jobs])
+    with mosaic_writer(tiles, frame, path, np.int32) as write:
+        for job, tile in zip(jobs, tiles, strict=True):
+            # Looking at the rows first spares comparing every tile with every other.
+            in_rows = np.flatnonzero((top < job.core.rows.stop) & (bottom > job.core.rows.start))
+            near = [i for i in in_rows if all(jobs[i].buffered.overlap(job.core).shape)]
+            write(tile, _tree_ids(job, [(jobs[i], tiles[i]) for i in near]))

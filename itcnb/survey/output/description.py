@@ -1,0 +1,164 @@
+"""What a survey's run.json says. The format is described in docs/outputs.md."""
+
+import re
+from typing import Any
+
+from itcnb.core.geometry.grid import Frame
+from itcnb.io.areas import Area
+from itcnb.io.folders.staging import MANIFEST
+from itcnb.io.rasters.mosaics import Mosaic
+from itcnb.methods.base import Method
+from itcnb.methods.canopy.tops import DROPPED_TOPS
+from itcnb.results.in_area import UNCOVERED, Coverage, notes_on_polygons
+from itcnb.results.provenance import describe_method
+from itcnb.survey.clouds.plan import Plan, Zone
+from itcnb.survey.clouds.sources import ScanFile
+from itcnb.survey.execution import Failures
+from itcnb.survey.inputs import NO_IMAGE
+from itcnb.survey.output.publishing import Request
+from itcnb.survey.tiles.segmenting import Segmented
+
+_NUMBER = re.compile(r"[\d.,]+")
+_WARNING = "Warning: "
+
+
+def _general_notes(notes_of_tiles: list[list[str]]) -> list[str]:
+    """Each note once. One that not all tiles have, or not with the same numbers, says so.
+
+    Examples
+    --------
+    >>> _general_notes([["No intensity.", "Left out: 2."], ["No intensity.", "Left out: 7."]])
+    ['No intensity.', 'In 2 of 2 tiles, such as one with: Left out: 2.']
+    >>> _general_notes([["Warning: No ground."], []])
+    ['Warning: In 1 of 2 tiles: No ground.']
+    """
+    notes_by_topic: dict[str, list[str]] = {}
+    for notes in notes_of_tiles:
+        for note in notes:
+            opening_words = note.removeprefix(_WARNING).split(":")[0]
+            notes_by_topic.setdefault(_NUMBER.sub("", opening_words), []).append(note)
+    tile_count = len(notes_of_tiles)
+    general = []
+    for alike in notes_by_topic.values():
+        is_same = len(set(alike)) == 1
+        if (is_same and len(alike) >= tile_count) or alike[0] == NO_IMAGE:
+            general.append(alike[0])
+        else:
+            example = "" if is_same else ", such as one with"
+            # A warning is known by its first word, which therefore stays first.
+            opening = _WARNING if alike[0].startswith(_WARNING) else ""
+            where = f"In {len(alike):,} of {tile_count:,} tiles{example}"
+            general.append(f"{opening}{where}: {alike[0].removeprefix(_WARNING)}")
+    return general
+
+
+def notes_on_survey_area(area: Area | None, frame: Frame, is_scanned: Coverage) -> tuple[str, ...]:
+    """Warnings on polygons that the survey does not cover, which no single tile can know."""
+    if area is None:
+        return ()
+    notes = notes_on_polygons(area, area.in_frame(frame), is_scanned)
+    return tuple(note for note in notes if note.startswith(UNCOVERED))
+
+
+def _describe_frame(frame: Frame) -> dict[str, Any]:
+    return {
+        "crs": frame.crs.to_wkt() if frame.crs else None,
+        "xy_unit": frame.xy_unit,
+        "aspect": frame.aspect,
+        "origin": frame.origin,
+    }
+
+
+def describe_clouds(
+    sources: list[ScanFile], plan: Plan, method_of_zone: dict[Zone, Method], notes: tuple[str, ...]
+) -> dict[str, Any]:
+    """The part of run.json that only a survey of clouds has. Its method is the largest zone's."""
+    for source in sources:
+        notes += tuple(source.summary().notes)
+    zones = []
+    for zone, method in method_of_zone.items():
+        files = [source.name for source in sources if source.key in zone.source_keys]
+        zones.append({"density": zone.density, "files": files, "method": describe_method(method)})
+    if len(zones) > 1:
+        densities = " and ".join(f"{zone.density:g}" for zone in method_of_zone)
+        notes += (
+            f"The files differ in density ({densities} points/m²), and got settings to suit.",
+        )
+    return {
+        "input": {
+            "outputs": {source.name: source.output_name for source in sources},
+            **_describe_frame(plan.common.frame),
+            "extent": plan.common.extent,
+            "density": zones[0]["density"],
+        },
+        "method": zones[0]["method"],
+        "zones": zones if len(zones) > 1 else [],
+        "tile_size": plan.tile_size,
+        "tiles": len(plan.tiles),
+        "notes": notes,
+    }
+
+
+def describe_rasters(
+    mosaic: Mosaic, side: int, tile_count: int, method: Method, notes: tuple[str, ...]
+) -> dict[str, Any]:
+    """The part of run.json that only a survey of rasters has. Its tiles are `side` cells wide."""
+    _, _, east, north = mosaic.grid.bounds
+    names = [part.band.name for part in mosaic.parts]
+    return {
+        "input": {
+            "name": names[0] if len(names) == 1 else "the survey",
+            "rasters": names,
+            "outputs": {},
+            **_describe_frame(mosaic.frame),
+            "extent": (east, north),
+            "density": mosaic.grid.resolution**-2,
+        },
+        "method": describe_method(method),
+        "tile_size": side * mosaic.grid.resolution,
+        "tiles": tile_count,
+        # With this, `itcnb.load` can open the folder as it does that of a single canopy model.
+        "extras": {"columns": [], "fields": [], "rasters": []},
+        "notes": notes,
+    }
+
+
+def _notes_on_tops(request: Request, tree_count: int) -> list[str]:
+    """Each tile has counted the tops of its buffer too, so the survey counts anew."""
+    tops = request.shared.tops
+    if tops is None or len(tops.table) <= tree_count:
+        return []
+    total = len(tops.table)
+    return [
+        f"{DROPPED_TOPS}: {total - tree_count:,} of {total:,} (outside the scan or the area, in a "
+        "gap, or in the same cell as another); top_id shows which."
+    ]
+
+
+def describe_survey(
+    request: Request,
+    own_part: dict[str, Any],
+    segmented: Segmented,
+    unread: Failures,
+    names: set[str],
+) -> dict[str, Any]:
+    """The content of run.json. `own_part` is from `describe_clouds` or `describe_rasters`."""
+    tiles = segmented.tiles
+    tree_count = sum(tile.report.trees for tile in tiles)
+    notes = list(dict.fromkeys([*request.scans.notes, *own_part["notes"]]))
+    # The survey has its own notes on these, since a tile sees only a part of the tops or the area.
+    partial = (DROPPED_TOPS, UNCOVERED)
+    notes += _general_notes(
+        [[note for note in tile.report.notes if not note.startswith(partial)] for tile in tiles]
+    )
+    return {
+        "kind": "survey",
+        **own_part,
+        "preparation": request.shared.options.describe(),
+        "failures": unread | segmented.failures,
+        "resolution": tiles[0].report.resolution,
+        "buffer": request.buffer,
+        "trees": tree_count,
+        "files": sorted(names - {MANIFEST}),
+        "notes": notes + _notes_on_tops(request, tree_count),
+    }

@@ -1,0 +1,1 @@
+"""Segment one tile after another, and keep the trees that each owns."""

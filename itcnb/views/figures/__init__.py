@@ -1,0 +1,1 @@
+"""Figures for notebooks: functions from data to HoloViews objects."""
