@@ -13,6 +13,7 @@ from .core.errors import ItcnbError as ItcnbError
 from .core.errors import LimitError as LimitError
 from .core.errors import OutputError as OutputError
 from .core.errors import ParameterError as ParameterError
+from .core.notes import Note as Note
 from .core.settings import Quantity as Quantity
 from .evaluation.calibration.allometry import fit_allometry as fit_allometry
 from .evaluation.calibration.search import calibrate as calibrate

@@ -72,7 +72,7 @@ def serve(
         )
     except (OSError, OverflowError) as error:
         raise ParameterError(
-            f"Cannot listen on {address}:{port} ({error}); choose another --port."
+            f"Cannot listen on {address}:{port} ({error})", "choose another --port."
         ) from None
 
     host = "localhost" if address == _ALL_NETWORKS else address

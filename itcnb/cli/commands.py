@@ -163,7 +163,7 @@ def app(options: Namespace) -> int:
     if options.file:
         inputs = given_inputs(options.file, options.reference, options.image, names_only=True)
     elif options.reference or options.image:
-        raise ParameterError("--reference and --image belong to a scan; name its FILE too.")
+        raise ParameterError("--reference and --image belong to a scan", "name its FILE too.")
     warm_up_in_background()
     serve(
         inputs,

@@ -37,7 +37,9 @@ def _terrain(options: Namespace) -> itcnb.Terrain | None:
         offset = options.terrain_offset or 0.0
         return itcnb.Terrain(options.terrain, z_units=options.terrain_units, offset=offset)
     if options.terrain_units is not None or options.terrain_offset is not None:
-        raise ParameterError("--terrain-units and --terrain-offset need a --terrain; name it too.")
+        raise ParameterError(
+            "--terrain-units and --terrain-offset need a --terrain", "name it too."
+        )
     return None
 
 
@@ -125,7 +127,7 @@ def _segment_survey(options: Namespace, method: itcnb.Method) -> int:
         if getattr(options, name):
             flag = "--" + name.replace("_", "-")
             raise ParameterError(
-                f"{flag} is for one scan, not a survey; drop it, or run one file without tiles."
+                f"{flag} is for one scan, not a survey", "drop it, or run one file without tiles."
             )
     arguments = reading_arguments(options) | preparation_arguments(options)
     if options.buffer is not None:

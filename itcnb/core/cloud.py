@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from itcnb.core.display import Displayed
 from itcnb.core.geometry.points import SPARSE_DENSITY, point_density
 from itcnb.core.units import decimals_for, unit_name
 
@@ -63,7 +64,7 @@ _FURTHEST = 1e9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cloud:
+class Cloud(Displayed):
     """Points in file order, in metres. The usual way to make one is `itcnb.read_cloud`.
 
     Each parameter is also an attribute. Printing a cloud gives a short report on its quality, and

@@ -1,5 +1,7 @@
 """The errors that itcnb raises on purpose, and the sizes past which it refuses a job."""
 
+from itcnb.core.notes import Cure, Level, Note, Option, revised
+
 #: The points that are held in memory at once.
 MAX_POINTS = 100_000_000
 #: The cells of one raster.
@@ -11,7 +13,7 @@ MAX_GRID_SETTINGS = 10_000
 #: The width of a scene, in metres. Positions inside it must fit 32-bit counts of 0.1 mm.
 MAX_EXTENT = 100_000.0
 
-TILING_ADVICE = "work in tiles (itcnb segment --tile-size 500)"
+TILING_ADVICE = Cure("work in tiles, with {}.", Option("tile_size", 500, of="survey"))
 
 
 class ItcnbError(Exception):
@@ -19,15 +21,40 @@ class ItcnbError(Exception):
 
     Catch it to carry on past a scan that cannot be used, while real bugs still stop the program.
 
+    Parameters
+    ----------
+    cause : str
+        What is wrong. A `Note` brings its cure and its code along.
+    cure : str, optional
+        What the user can do about it.
+    code : str, optional
+        A short name for this kind of error. Each class of error has a general one of its own.
+
+    Attributes
+    ----------
+    note : Note
+        The message. Its `code`, `level`, `cause` and `cure` are attributes of the error too.
+
     Examples
     --------
     >>> import itcnb
     >>> try:
     ...     itcnb.read_cloud("no_such_scan.laz")
     ... except itcnb.ItcnbError as error:
-    ...     print(type(error).__name__)
-    InputError
+    ...     print(type(error).__name__, error.level)
+    InputError error
     """
+
+    code = "other"
+    level: Level = "error"
+
+    def __init__(self, cause: object = "", cure: str = "", *, code: str = "") -> None:
+        given = cause if isinstance(cause, Note) else Note(str(cause), code=self.code)
+        self.note = revised(given, cure=cure or given.cure, code=code or given.code, level="error")
+        self.code = self.note.code
+        self.cause = self.note.cause
+        self.cure = self.note.cure
+        super().__init__(self.note)
 
 
 class InputError(ItcnbError, ValueError):
@@ -44,6 +71,8 @@ class InputError(ItcnbError, ValueError):
     This cloud has no intensity; use a scan that was exported with it.
     """
 
+    code = "bad_input"
+
 
 class ParameterError(ItcnbError, ValueError):
     """A method name or setting is unknown or out of bounds.
@@ -58,6 +87,8 @@ class ParameterError(ItcnbError, ValueError):
     Watershed has no setting 'min_hieght'; did you mean min_height?
     """
 
+    code = "bad_argument"
+
 
 class LimitError(ItcnbError, ValueError):
     """The job is larger than itcnb takes on in one piece.
@@ -71,10 +102,11 @@ class LimitError(ItcnbError, ValueError):
     >>> try:
     ...     itcnb.prepare.canopy_model(corners, resolution=0.001)
     ... except itcnb.LimitError as error:
-    ...     cause, cure = str(error).split("; ")
-    >>> cause
-    'A 30,001 x 30,001 raster at 0.001 m is over the limit of 400,000,000 cells'
+    ...     print(error.cause)
+    A 30,001 x 30,001 raster at 0.001 m is over the limit of 400,000,000 cells
     """
+
+    code = "too_large"
 
 
 class OutputError(ItcnbError, OSError):
@@ -95,11 +127,15 @@ class OutputError(ItcnbError, OSError):
     Nothing was saved.
     """
 
+    code = "cannot_write"
+
 
 def check_cells(rows: int, columns: int, resolution: float) -> None:
     """Refuse a raster with too many cells."""
     if rows * columns > MAX_CELLS:
         raise LimitError(
             f"A {columns:,} x {rows:,} raster at {resolution:g} m is over the limit of "
-            f"{MAX_CELLS:,} cells; use a coarser resolution or {TILING_ADVICE}."
+            f"{MAX_CELLS:,} cells",
+            Cure("use a coarser resolution or {}", TILING_ADVICE),
+            code="too_many_cells",
         )

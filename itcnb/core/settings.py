@@ -210,8 +210,8 @@ class Settings(param.Parameterized, metaclass=_SelfDocumenting):
         parameter = type(self).param[name]
         if not _is_valid(parameter, value):
             raise ParameterError(
-                f"{type(self).__name__}: {name} cannot be {value!r}; give "
-                f"{allowed_values(parameter)}."
+                f"{type(self).__name__}: {name} cannot be {value!r}",
+                f"give {allowed_values(parameter)}.",
             )
         return value
 
@@ -233,7 +233,7 @@ class Settings(param.Parameterized, metaclass=_SelfDocumenting):
             return
         similar = difflib.get_close_matches(name, known, n=1)
         cure = f"did you mean {similar[0]}?" if similar else f"it has {', '.join(known)}."
-        raise ParameterError(f"{type(self).__name__} has no setting {name!r}; {cure}")
+        raise ParameterError(f"{type(self).__name__} has no setting {name!r}", f"{cure}")
 
     def __repr__(self) -> str:
         # Only what differs from the defaults is shown, so the text is the call to type.

@@ -43,7 +43,7 @@ def metres_per(unit: str | float) -> float:
         return float(unit)
     spelling = str(unit).strip().lower()
     if spelling not in UNITS:
-        raise ParameterError(f"Unknown unit {unit!r}; use m, ft, us-ft, dm, cm or mm.")
+        raise ParameterError(f"Unknown unit {unit!r}", "use m, ft, us-ft, dm, cm or mm.")
     return UNITS[spelling]
 
 

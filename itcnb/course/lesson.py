@@ -71,7 +71,9 @@ class Lesson:
         self, topic: str, scan: Any = None, reference: Any = None, image: Any = None
     ) -> None:
         if scan is None and (reference is not None or image is not None):
-            raise ParameterError("REFERENCE and IMAGE belong to a scan of your own; set SCAN too.")
+            raise ParameterError(
+                "REFERENCE and IMAGE belong to a scan of your own", "set SCAN too."
+            )
         self._topic = topic
         self._own = None if scan is None else plots.load_own(scan, reference, image)
         self._built_in: dict[tuple[str, str], tuple[Plot, str]] = {}
@@ -197,7 +199,7 @@ class Lesson:
             module = importlib.import_module(module_name)
         if not hasattr(module, name):
             raise ParameterError(
-                f"The lesson {self._topic!r} has no {name!r}; run itcnb lab to get the notebooks "
-                "that belong to this version of itcnb."
+                f"The lesson {self._topic!r} has no {name!r}",
+                "run itcnb lab to get the notebooks that belong to this version of itcnb.",
             )
         return getattr(module, name)

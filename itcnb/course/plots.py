@@ -70,7 +70,7 @@ def as_needs(needs: str | tuple[str, ...] | list[str]) -> list[str]:
     names = [needs] if isinstance(needs, str) else list(needs)
     for name in names:
         if name not in NEEDS:
-            raise ParameterError(f"Unknown need {name!r}; choose from {', '.join(NEEDS)}.")
+            raise ParameterError(f"Unknown need {name!r}", f"choose from {', '.join(NEEDS)}.")
     return ["points", *names]
 
 
@@ -124,7 +124,7 @@ def load_own(scan: Any, reference: Any, image: Any) -> tuple[Plot, str]:
     """The student's plot, and a sentence that says what is used of it."""
     if isinstance(scan, str | Path) and Path(scan).expanduser().is_dir():
         raise InputError(
-            f"SCAN is a folder; name one file in {scan}. Lesson 09 runs whole folders."
+            "SCAN is a folder", f"name one file in {scan}. Lesson 09 runs whole folders."
         )
     is_field_name = (
         isinstance(reference, str) and reference.isidentifier() and not Path(reference).exists()

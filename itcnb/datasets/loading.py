@@ -103,7 +103,7 @@ def _as_plot(source: Any) -> Plot:
         # A bare word, with no folder and no ending, is more likely a misspelt plot than a file.
         if source.isidentifier() and not Path(source).exists():
             raise InputError(
-                f"{source!r} is neither a file nor a plot; see itcnb.datasets.catalogue()."
+                f"{source!r} is neither a file nor a plot", "see itcnb.datasets.catalogue()."
             )
     scan = read_canopy(source) if is_raster(source) else read_cloud(source)
     return Plot(scan.path.name if scan.path else "your scan", scan)

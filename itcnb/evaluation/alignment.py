@@ -215,7 +215,9 @@ def given_shifts(shift: Any) -> dict[Any, Shift]:
     except (TypeError, ValueError):
         numbers = np.zeros(0)
     if numbers.shape != (2,) or not np.isfinite(numbers).all():
-        raise ParameterError(f"shift cannot be {shift!r}; give 'auto', or (east, north) in metres.")
+        raise ParameterError(
+            f"shift cannot be {shift!r}", "give 'auto', or (east, north) in metres."
+        )
     return {WHOLE_MAP: Shift(*numbers.tolist())}
 
 

@@ -70,7 +70,7 @@ def stated_plot(boundary: Any, reference: Reference, target: Target) -> shapely.
         plot = to_local(shapes, target.frame).union_all()
         if plot.area > 0 and plot.intersects(shapely.box(*target.bounds)):
             return plot
-    raise InputError("The plot boundary encloses nothing of the scan; give a polygon in its CRS.")
+    raise InputError("The plot boundary encloses nothing of the scan", "give a polygon in its CRS.")
 
 
 def plot_around_stems(stems: pd.DataFrame) -> shapely.Geometry:
@@ -147,7 +147,8 @@ def refuse_centres(stems: pd.DataFrame, plots: pd.Series, reference: Reference) 
         positions = "one position" if position_count == 1 else f"{position_count} positions"
         raise InputError(
             f"The {len(stems)} stems of {reference.name} share {positions}, as if each had that of "
-            f"its plot's centre; {PLACE_THE_STEMS}."
+            "its plot's centre",
+            f"{PLACE_THE_STEMS}.",
         )
 
 

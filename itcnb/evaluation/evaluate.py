@@ -35,7 +35,7 @@ def _pick_rule(rule: str | None, reference: Reference) -> str:
         return suitable[0]
     if rule not in suitable:
         raise ParameterError(
-            f"Rule {rule!r} does not apply to {reference.kind}; use {', '.join(suitable)}."
+            f"Rule {rule!r} does not apply to {reference.kind}", f"use {', '.join(suitable)}."
         )
     return rule
 
@@ -121,12 +121,14 @@ def prepare_scoring(
     """Read and check the arguments of `itcnb.evaluate`."""
     if iou_threshold is not None and not 0 < iou_threshold <= 1:
         raise ParameterError(
-            f"iou_threshold cannot be {iou_threshold}; give a share above 0, up to 1."
+            f"iou_threshold cannot be {iou_threshold}", "give a share above 0, up to 1."
         )
     target = as_target(result)
     reference = target.read(reference, **reading)
     if shift is not None and reference.kind == "points":
-        raise ParameterError("Labelled points are the scan's own, and cannot lie off; drop shift=.")
+        raise ParameterError(
+            "Labelled points are the scan's own, and cannot lie off", "drop shift=."
+        )
     return Scoring(
         target=target,
         reference=reference,

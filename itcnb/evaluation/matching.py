@@ -172,13 +172,14 @@ def _result_with_same_points(target: Target, reference: Reference) -> Result:
     if result is None:
         raise InputError(
             f"{reference.name} labels single points, and a survey or a table of trees holds no "
-            "points to compare them with; score the result of itcnb.segment on the same file."
+            "points to compare them with",
+            "score the result of itcnb.segment on the same file.",
         )
     if len(result.labels) != len(reference.labels):
         raise InputError(
             f"{reference.name} labels {len(reference.labels):,} points and the result has "
-            f"{len(result.labels):,} points; per-point labels must be for the same file, in the "
-            "same order."
+            f"{len(result.labels):,} points",
+            "per-point labels must be for the same file, in the same order.",
         )
     return result
 

@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from itcnb.core.display import Displayed
 from itcnb.core.errors import ParameterError
 from itcnb.evaluation.rules.points import DELINEATION_SCORES
 from itcnb.evaluation.tree_sizes import column_or_nan
@@ -179,7 +180,7 @@ def _mean_overlaps(hits: pd.DataFrame) -> dict[str, float]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
+class Evaluation(Displayed):
     """How a result compares with a reference. Get one from `itcnb.evaluate`.
 
     Parameters
@@ -309,8 +310,8 @@ class Evaluation:
         """
         if column is not None and column not in self.reference:
             raise ParameterError(
-                f"The reference has no column {column!r}; it has "
-                f"{', '.join(self.reference.columns)}."
+                f"The reference has no column {column!r}",
+                f"it has {', '.join(self.reference.columns)}.",
             )
         false_trees = None if self.sample else self.detected[self.detected.outcome == "false"]
         return scores_by_class(self.reference, false_trees, column, bins, level)

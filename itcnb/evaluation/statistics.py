@@ -81,7 +81,8 @@ def wilcoxon(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     if before.rule != after.rule or len(first) != len(second) or not names:
         raise ParameterError(
             "The test needs two evaluations against one reference by one rule that scores each "
-            "tree; use parkan, iou, deluzet or tusa."
+            "tree",
+            "use parkan, iou, deluzet or tusa.",
         )
     in_both = (first.outcome == "matched").to_numpy() & (second.outcome == "matched").to_numpy()
     rows = {}

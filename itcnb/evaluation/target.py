@@ -72,7 +72,7 @@ def _localized(trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
     missing = {"x", "y", "height"} - set(trees)
     if missing:
         raise InputError(
-            f"The detected trees have no column {', '.join(sorted(missing))}; give result.trees."
+            f"The detected trees have no column {', '.join(sorted(missing))}", "give result.trees."
         )
     trees = trees.reset_index(drop=True)
     if "geometry" in trees:
@@ -154,4 +154,6 @@ def as_target(source: Any) -> Target:
         return _from_result(source)
     if isinstance(source, pd.DataFrame):
         return _from_table(source)
-    raise InputError(f"A {type(source).__name__} cannot be evaluated; give a result or its folder.")
+    raise InputError(
+        f"A {type(source).__name__} cannot be evaluated", "give a result or its folder."
+    )

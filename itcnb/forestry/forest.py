@@ -173,7 +173,7 @@ def _checked_table(table: pd.DataFrame) -> gpd.GeoDataFrame:
         missing.add("crown_area")
     if missing or table.empty:
         lack = f"no column {', '.join(sorted(missing))}" if missing else "no rows"
-        raise InputError(f"The table of trees has {lack}; give a result, or its trees.")
+        raise InputError(f"The table of trees has {lack}", "give a result, or its trees.")
 
     trees = table.reset_index(drop=True)
     if not isinstance(trees, gpd.GeoDataFrame):
@@ -186,8 +186,8 @@ def _checked_table(table: pd.DataFrame) -> gpd.GeoDataFrame:
     is_usable = np.isfinite(measures).all(axis=1) & (measures.iloc[:, 2:] > 0).all(axis=1)
     if not is_usable.all():
         raise InputError(
-            f"{(~is_usable).sum():,} of the trees have no position, height or crown area; "
-            "fill those in, or leave the rows out."
+            f"{(~is_usable).sum():,} of the trees have no position, height or crown area",
+            "fill those in, or leave the rows out.",
         )
     return trees.assign(**measures)
 
@@ -221,8 +221,8 @@ def as_forest(source: Any) -> Forest:
         forest = _of_table(source)
     else:
         raise InputError(
-            f"A {type(source).__name__} has no trees; give what itcnb.segment returns, a survey, "
-            "or the folder of either."
+            f"A {type(source).__name__} has no trees",
+            "give what itcnb.segment returns, a survey, or the folder of either.",
         )
 
     scanned = forest.scanned
@@ -232,7 +232,7 @@ def as_forest(source: Any) -> Forest:
     parts = shapely.get_parts(scanned)
     parts = parts[shapely.area(parts) > 0]
     if not len(parts):
-        raise InputError(f"{forest.name} covers no ground; take stock of a larger scan.")
+        raise InputError(f"{forest.name} covers no ground", "take stock of a larger scan.")
     return replace(forest, scanned=parts)
 
 
@@ -241,15 +241,17 @@ def _tree_types(trees: pd.DataFrame, given: Any) -> np.ndarray:
     values = trees.get("tree_type", "") if given is None else given
     if np.ndim(values) > 0 and len(values) != len(trees):
         raise ParameterError(
-            f"tree_type has {len(values):,} values for {len(trees):,} trees; give one for each "
-            "tree, or one for all."
+            f"tree_type has {len(values):,} values for {len(trees):,} trees",
+            "give one for each tree, or one for all.",
         )
     texts = pd.Series(np.broadcast_to(np.asarray(values, object), len(trees)))
     texts = texts.fillna("").astype(str).str.lower()
     is_known = texts.isin(TREE_TYPES)
     strange = texts[~is_known & (texts != "")]
     if given is not None and len(strange):
-        raise ParameterError(f"tree_type cannot be {strange.iloc[0]!r}; use conifer or broadleaf.")
+        raise ParameterError(
+            f"tree_type cannot be {strange.iloc[0]!r}", "use conifer or broadleaf."
+        )
     return texts.where(is_known, "").to_numpy(object)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from itcnb.core.display import Displayed
 from itcnb.core.geometry.grid import Frame, Grid
 from itcnb.forestry.output.saving import MAP_UNITS, Contents, write_folder
 from itcnb.forestry.stands.polygons import grid_stands
@@ -39,7 +40,7 @@ def _with_interval(row: pd.Series, column: str, decimals: int) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Inventory:
+class Inventory(Displayed):
     """The stock of a forest, by tree and by stand. Get one from `itcnb.inventory`.
 
     Columns that end in ``_low`` and ``_high`` are the ends of a 90 % interval.

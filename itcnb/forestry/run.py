@@ -29,7 +29,7 @@ _ERROR_COLUMNS = ["quantity", "model", "unit", "n", "rmse", "bias", "held_out"]
 def _refuse_without_field(options: Mapping[str, Any]) -> None:
     given = [name for name, value in options.items() if value is not None]
     if given:
-        raise ParameterError(f"{given[0]} describes a field sheet; give field= (--field) too.")
+        raise ParameterError(f"{given[0]} describes a field sheet", "give field= (--field) too.")
 
 
 class _Fit(NamedTuple):
@@ -180,7 +180,7 @@ def inventory(
     if field is None:
         _refuse_without_field(reading | {"boundary": boundary, "sample": sample, "shift": shift})
     if sample not in (True, False, None):
-        raise ParameterError(f"sample cannot be {sample!r}; give True or False.")
+        raise ParameterError(f"sample cannot be {sample!r}", "give True or False.")
     # A mistake in the sheet should show before a large survey is read.
     sheet = None if field is None else read_field_sheet(field, **reading)
     dbh_equation = as_equation(dbh_equation, "dbh_equation")
@@ -194,7 +194,7 @@ def inventory(
         fit = _without_field(forest, crowns, dbh_equation, biomass_equation)
     else:
         if crowns.empty:
-            raise InputError(f"{forest.name} has no trees to fit to; try another method.")
+            raise InputError(f"{forest.name} has no trees to fit to", "try another method.")
         announce("Fitting to the field plots")
         crowns = with_canopy(crowns, forest)
         placed = lay_out_field(sheet, forest, crowns, shift, biomass_equation)

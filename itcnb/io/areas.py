@@ -69,8 +69,8 @@ class Area:
         west, south, east, north = self.polygons.total_bounds
         return InputError(
             f"{self.name} (x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}) does not "
-            f"overlap {scan_name} (around x {map_x:.8g}, y {map_y:.8g}); check that both have "
-            "their CRS, and that a box is west, south, east, north."
+            f"overlap {scan_name} (around x {map_x:.8g}, y {map_y:.8g})",
+            "check that both have their CRS, and that a box is west, south, east, north.",
         )
 
 
@@ -177,7 +177,7 @@ def as_area(source: Any, name: str = "the area") -> Area | None:
     polygons = valid_polygons(layer.geometry)
     has_area = shapely.area(polygons.to_numpy()) > 0
     if not has_area.any():
-        raise InputError(f"{name} holds no polygon; draw one, or buffer its points or lines.")
+        raise InputError(f"{name} holds no polygon", "draw one, or buffer its points or lines.")
 
     id_column = _id_column(layer)
     ids = layer[id_column].to_numpy() if id_column else np.arange(1, len(layer) + 1)

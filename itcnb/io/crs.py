@@ -161,7 +161,9 @@ def as_crs(crs: Any) -> pyproj.CRS | None:
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         quoted = str(crs)[:_QUOTED_CHARACTERS]
-        raise ParameterError(f"Unknown CRS {quoted!r}; give a code such as 'EPSG:2154'.") from None
+        raise ParameterError(
+            f"Unknown CRS {quoted!r}", "give a code such as 'EPSG:2154'."
+        ) from None
 
 
 def horizontal(crs: pyproj.CRS) -> pyproj.CRS:
@@ -232,8 +234,8 @@ def _with_given_crs(stated: Georeference, crs: Any) -> Georeference:
 def _refuse_geocentric(name: str, crs: pyproj.CRS | None) -> None:
     if crs and crs.is_geocentric:
         raise InputError(
-            f"{name} is in Earth-centred coordinates ({crs.name}), in which z does not point up; "
-            "reproject it to its UTM zone, for example with PDAL."
+            f"{name} is in Earth-centred coordinates ({crs.name}), in which z does not point up",
+            "reproject it to its UTM zone, for example with PDAL.",
         )
 
 
@@ -242,13 +244,15 @@ def _check_degrees(name: str, crs: pyproj.CRS, position: Position, units: Any) -
     x, y = position
     if abs(x) > LARGEST_LONGITUDE or abs(y) > _LARGEST_Y_IN_DEGREES or units is not None:
         raise InputError(
-            f"{name} has a CRS in longitude and latitude ({crs.name}), but x {x:,.0f} and "
-            f"y {y:,.0f} are not in degrees; give its true CRS with crs= (--crs)."
+            f"{name} has a CRS in longitude and latitude ({crs.name}), but x {x:,.0f} and y "
+            f"{y:,.0f} are not in degrees",
+            "give its true CRS with crs= (--crs).",
         )
     if abs(y) >= _LARGEST_LATITUDE:
         raise InputError(
-            f"{name} has a latitude of {y:.1f}°; x must be the longitude and y the latitude, so "
-            "swap them, in a table with columns= (--column)."
+            f"{name} has a latitude of {y:.1f}°",
+            "x must be the longitude and y the latitude, so swap them, in a table with columns= "
+            "(--column).",
         )
 
 

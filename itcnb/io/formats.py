@@ -103,4 +103,4 @@ def refuse_unread_format(path: Path) -> None:
     known = (_UNREAD_FORMATS | _PERHAPS_RASTERS).get(path.suffix.lower())
     if known:
         kind, cure = known
-        raise InputError(f"{path.name} is {kind}, which itcnb does not read as a scan; {cure}.")
+        raise InputError(f"{path.name} is {kind}, which itcnb does not read as a scan", f"{cure}.")

@@ -42,8 +42,8 @@ def _read_only_layer(path: Path) -> gpd.GeoDataFrame:
         layer_names = gpd.list_layers(name).dropna().name
         if len(layer_names) > 1:
             raise InputError(
-                f"{path.name} has layers {', '.join(layer_names)}; export the one you mean, or "
-                "pass geopandas.read_file(path, layer=...)."
+                f"{path.name} has layers {', '.join(layer_names)}",
+                "export the one you mean, or pass geopandas.read_file(path, layer=...).",
             )
         return gpd.read_file(name, on_invalid="fix")
 
@@ -68,12 +68,12 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
     """Read a Shapefile, a GeoPackage or GeoJSON."""
     if not _is_layer_file(existing_file(path)):
         raise InputError(
-            f"{path.name} is not a Shapefile, GeoPackage or GeoJSON; export it as one."
+            f"{path.name} is not a Shapefile, GeoPackage or GeoJSON", "export it as one."
         )
     has_index = any(path.with_suffix(ending).exists() for ending in (".shx", ".SHX"))
     if path.suffix.lower() == ".shp" and not has_index:
         raise InputError(
-            f"{path.name} is only one part of a Shapefile; keep its .shx, .dbf and .prj with it."
+            f"{path.name} is only one part of a Shapefile", "keep its .shx, .dbf and .prj with it."
         )
     try:
         if path.suffix.lower() in _GEOJSON_SUFFIXES:
@@ -84,7 +84,7 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
     except Exception as error:
         # GDAL, shapely and the JSON parser each have errors of their own for a damaged file.
         cause = one_line(error).replace(str(path), path.name)
-        raise InputError(f"{path.name} cannot be read ({cause}); export it again.") from None
+        raise InputError(f"{path.name} cannot be read ({cause})", "export it again.") from None
 
 
 def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
@@ -95,7 +95,7 @@ def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
             return table, as_crs(pyogrio.read_info(name)["crs"])
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
-            f"{path.name} cannot be read ({one_line(error)}); segment again."
+            f"{path.name} cannot be read ({one_line(error)})", "segment again."
         ) from None
 
 

@@ -40,8 +40,8 @@ def _check_memory(scene: Scene) -> None:
     needed = scene.source.values.size * _LEAST_BYTES_PER_CELL
     if needed > psutil.virtual_memory().total:
         raise LimitError(
-            f"{scene.name} needs {needed / 1e9:,.0f} GB or more in one piece; use "
-            "itcnb.segment_survey or the command itcnb segment, which work in tiles."
+            f"{scene.name} needs {needed / 1e9:,.0f} GB or more in one piece",
+            "use itcnb.segment_survey or the command itcnb segment, which work in tiles.",
         )
 
 
@@ -50,7 +50,7 @@ def check_takes_tops(method: Method) -> None:
     if not method.uses_tops:
         name = method_name(method)
         raise ParameterError(
-            f"{name} finds its own tops; use watershed, dalponte or silva with tops=."
+            f"{name} finds its own tops", "use watershed, dalponte or silva with tops=."
         )
 
 
@@ -59,8 +59,8 @@ def _check_inputs(method: Method, scene: Scene, has_own_tops: bool) -> None:
     name = method_name(method)
     if method.needs_cloud and not scene.has_cloud:
         raise InputError(
-            f"{name} needs a point cloud, and {scene.name} is a canopy model; "
-            "give a LAS or LAZ file, or use auto, net, watershed, dalponte, silva or mcg."
+            f"{name} needs a point cloud, and {scene.name} is a canopy model",
+            "give a LAS or LAZ file, or use auto, net, watershed, dalponte, silva or mcg.",
         )
     if has_own_tops:
         check_takes_tops(method)

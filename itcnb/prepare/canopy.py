@@ -129,8 +129,8 @@ def median(values: np.ndarray, width: int) -> np.ndarray:
     """
     if width > _WIDEST_MEDIAN:
         raise ParameterError(
-            f"A median window of {width} cells is over the limit of {_WIDEST_MEDIAN}; "
-            "use a smaller size, a coarser resolution or a Gaussian."
+            f"A median window of {width} cells is over the limit of {_WIDEST_MEDIAN}",
+            "use a smaller size, a coarser resolution or a Gaussian.",
         )
     filtered = np.empty_like(values)
 
@@ -168,11 +168,11 @@ def gaussian(values: np.ndarray, sigma: float) -> np.ndarray:
 def smooth(values: np.ndarray, kind: str, width: float) -> np.ndarray:
     """Smooth over a window `width` cells wide. A Gaussian's sigma is a quarter of that."""
     if kind not in SMOOTHINGS:
-        raise ParameterError(f"Unknown smoothing {kind!r}; choose from {', '.join(SMOOTHINGS)}.")
+        raise ParameterError(f"Unknown smoothing {kind!r}", f"choose from {', '.join(SMOOTHINGS)}.")
     if not 0 <= width <= _WIDEST_WINDOW:
         raise ParameterError(
-            f"A smoothing window of {width:.0f} cells is outside 0 to {_WIDEST_WINDOW}; use a "
-            "smaller size or a coarser resolution."
+            f"A smoothing window of {width:.0f} cells is outside 0 to {_WIDEST_WINDOW}",
+            "use a smaller size or a coarser resolution.",
         )
     if kind == "gaussian":
         return gaussian(values, sigma=width / _SIGMAS_PER_WIDTH)
@@ -238,7 +238,7 @@ def canopy_surface(
     `itcnb.prepare.canopy_model` describes the surfaces. The density is in points per square metre.
     """
     if surface not in SURFACES:
-        raise ParameterError(f"Unknown surface {surface!r}; choose from {', '.join(SURFACES)}.")
+        raise ParameterError(f"Unknown surface {surface!r}", f"choose from {', '.join(SURFACES)}.")
     values = highest_per_cell(cells, height, math.prod(grid.shape)).reshape(grid.shape)
     if surface == "highest":
         return values

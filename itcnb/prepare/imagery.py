@@ -27,7 +27,7 @@ _COMPONENTS = 3
 def scene_image(scene: Scene) -> Image:
     """The scene's image, which must be there."""
     if scene.image is None:
-        raise InputError("This step needs an image; give one with image= (--image).")
+        raise InputError("This step needs an image", "give one with image= (--image).")
     return scene.image
 
 

@@ -7,7 +7,7 @@ from itcnb.core.errors import InputError, ParameterError
 
 def _as_intensity(intensity: np.ndarray | None) -> np.ndarray:
     if intensity is None:
-        raise InputError("This cloud has no intensity; use a scan that was exported with it.")
+        raise InputError("This cloud has no intensity", "use a scan that was exported with it.")
     return np.asarray(intensity, float)
 
 
@@ -60,7 +60,7 @@ def range_normalize(
     """
     sensor_range = np.asarray(sensor_range)
     if reference_range <= 0 or np.any(sensor_range <= 0):
-        raise ParameterError("A range is 0 or less; check that the sensor is above every point.")
+        raise ParameterError("A range is 0 or less", "check that the sensor is above every point.")
     correction = (sensor_range / reference_range) ** exponent
     return _as_intensity(intensity) * correction
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def _check_resolution(resolution: float | None) -> None:
     if resolution is not None and not 0 < resolution < np.inf:
-        raise ParameterError(f"resolution cannot be {resolution!r}; give metres above 0.")
+        raise ParameterError(f"resolution cannot be {resolution!r}", "give metres above 0.")
 
 
 def terrain_model(source: Any, resolution: float = 1.0) -> xr.DataArray:

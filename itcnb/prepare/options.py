@@ -30,8 +30,8 @@ def _as_classes(classes: Any) -> tuple[int, ...]:
     )
     if not (codes and are_classes):
         raise ParameterError(
-            f"classes cannot be {classes!r}; give numbers from 0 to 255, such as [3, 4, 5] for "
-            "vegetation."
+            f"classes cannot be {classes!r}",
+            "give numbers from 0 to 255, such as [3, 4, 5] for vegetation.",
         )
     return tuple(sorted({int(code) for code in codes}))
 
@@ -43,8 +43,9 @@ def _as_noise_distance(noise: Any) -> float:
     distance = float(noise) if isinstance(noise, Real) else math.nan
     if not (distance == 0 or _SHORTEST_NOISE_DISTANCE <= distance <= _LONGEST_NOISE_DISTANCE):
         raise ParameterError(
-            f"noise cannot be {noise!r}; give a distance from {_SHORTEST_NOISE_DISTANCE} to "
-            f"{_LONGEST_NOISE_DISTANCE} m, or False (--noise off) to keep every point."
+            f"noise cannot be {noise!r}",
+            f"give a distance from {_SHORTEST_NOISE_DISTANCE} to {_LONGEST_NOISE_DISTANCE} m, or "
+            "False (--noise off) to keep every point.",
         )
     return distance
 

@@ -7,6 +7,7 @@ from itcnb.core.cloud import GROUND, Cloud
 from itcnb.core.errors import MAX_EXTENT, TILING_ADVICE, InputError, LimitError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.geometry.points import Points, canonical_order, nominal, point_density, snap
+from itcnb.core.notes import Cure
 from itcnb.core.runtime.progress import announce
 from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.prepare.coverage import notes_on_uneven_density
@@ -33,14 +34,15 @@ def _check_some_are_left(cloud: Cloud, kept_count: int) -> None:
     if kept_count:
         return
     which = " that are not flagged as noise, water or a structure" if len(cloud) else ""
-    raise InputError(f"There are no points in {cloud.name}{which}; check how it was exported.")
+    raise InputError(f"There are no points in {cloud.name}{which}", "check how it was exported.")
 
 
 def _check_extent(cloud: Cloud, extent: float) -> None:
     if extent > MAX_EXTENT:
         raise LimitError(
             f"{cloud.name} spans {extent / 1000:,.0f} km, over the limit of "
-            f"{MAX_EXTENT / 1000:.0f} km; check its units, or split it and {TILING_ADVICE}."
+            f"{MAX_EXTENT / 1000:.0f} km",
+            Cure("check its units, or split it and {}", TILING_ADVICE),
         )
 
 
@@ -99,7 +101,7 @@ def _in_chosen_classes(prepared: Prepared, cloud: Cloud, classes: tuple[int, ...
     cure = "itcnb info lists the classes of a scan"
     is_other = ~is_chosen & ~prepared.points.is_ground
     if is_other.all():
-        raise InputError(f"{cloud.name} has no ground and no point in class {listing}; {cure}.")
+        raise InputError(f"{cloud.name} has no ground and no point in class {listing}", f"{cure}.")
     if not is_chosen.any():
         # This is no error, because one tile of a survey may well have no trees.
         prepared = prepared.noting(f"Warning: No point is in class {listing}; {cure}.")
@@ -148,7 +150,7 @@ def prepare_cloud(
 def prepare_cells(canopy: CanopyRaster, options: Options) -> Prepared:
     """Make a point at the centre of each cell of a canopy model that has a value."""
     if options.classes is not None:
-        raise InputError(f"{canopy.name} is a raster, which has no classes; leave classes= out.")
+        raise InputError(f"{canopy.name} is a raster, which has no classes", "leave classes= out.")
     cells = np.flatnonzero(np.isfinite(canopy.values))
     x, y = canopy.grid.centre(*np.unravel_index(cells, canopy.values.shape))
     height = canopy.values.ravel()[cells].astype(float)

@@ -214,8 +214,8 @@ class Scene:
         """The points as they were read. A canopy model alone raises `itcnb.InputError`."""
         if not isinstance(self.source, Cloud):
             raise InputError(
-                "This step needs a point cloud, and the input is a canopy model; give a LAS or "
-                "LAZ file."
+                "This step needs a point cloud, and the input is a canopy model",
+                "give a LAS or LAZ file.",
             )
         return self.source
 

@@ -92,12 +92,12 @@ def chosen_ids(chosen: Any, known: Sequence[int] | np.ndarray) -> tuple[int, ...
     # A row of a table with mixed columns gives its id as a float.
     is_whole = ids.dtype.kind in "iuf" and np.isfinite(ids).all() and (ids == ids.round()).all()
     if not is_whole or ids.size == 0:
-        raise ParameterError("No trees were chosen; give their ids, or rows of the tree table.")
+        raise ParameterError("No trees were chosen", "give their ids, or rows of the tree table.")
     ids = np.unique(ids.astype(np.int64))
     unknown = np.setdiff1d(ids, known)
     if len(unknown):
         raise ParameterError(
-            f"There is no tree {listing(unknown.tolist())}; see the column tree_id of the trees."
+            f"There is no tree {listing(unknown.tolist())}", "see the column tree_id of the trees."
         )
     return tuple(ids.tolist())
 
@@ -116,7 +116,7 @@ def checked_tops(tops: Any) -> np.ndarray:
         positions = np.zeros(0)
     is_table = positions.ndim == 2 and positions.shape[1] == 2
     if not (is_table and len(positions) >= 2 and np.isfinite(positions).all()):
-        raise ParameterError("A split needs two or more tops; give them as [(x, y), (x, y)].")
+        raise ParameterError("A split needs two or more tops", "give them as [(x, y), (x, y)].")
     return positions
 
 
@@ -125,8 +125,8 @@ def _nearest_points(points: Points, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     gaps = distance.min(axis=1)
     if gaps.max() > _FURTHEST_TOP:
         raise ParameterError(
-            f"Top {gaps.argmax() + 1} lies {gaps.max():,.0f} m outside the tree; give positions "
-            "on its crown, in the coordinates of the columns x and y of the trees."
+            f"Top {gaps.argmax() + 1} lies {gaps.max():,.0f} m outside the tree",
+            "give positions on its crown, in the coordinates of the columns x and y of the trees.",
         )
     return distance.argmin(axis=1)
 
@@ -154,7 +154,7 @@ def part_of_points(points: Points, x: np.ndarray, y: np.ndarray, resolution: flo
     markers[row[seeds], column[seeds]] = np.arange(1, len(seeds) + 1)
     if np.count_nonzero(markers) < len(seeds):
         raise ParameterError(
-            f"Two of the tops fall on one spot of the tree; put them over {resolution:g} m apart."
+            "Two of the tops fall on one spot of the tree", f"put them over {resolution:g} m apart."
         )
     surface = _own_surface(points, grid)
     parts = watershed(-surface, markers, compactness=_PULL_OF_A_TOP * resolution)
@@ -178,7 +178,7 @@ def merged(trees: LabelledPoints, chosen: Any) -> tuple[Edit, np.ndarray]:
     """The record of a merge, and the labels after it."""
     before = chosen_ids(chosen, trees.ids)
     if len(before) < 2:
-        raise ParameterError("A merge needs two or more trees; give their ids as [3, 4].")
+        raise ParameterError("A merge needs two or more trees", "give their ids as [3, 4].")
     apexes = trees.apexes[np.isin(trees.ids, before)]
     tallest = int(trees.labels[apexes[trees.scene.points.height[apexes].argmax()]])
     labels = np.where(np.isin(trees.labels, before), tallest, trees.labels)
@@ -197,7 +197,7 @@ def split(
     """The record of a split, and the labels after it. `edits` are the earlier ones."""
     before = chosen_ids(chosen, trees.ids)
     if len(before) > 1:
-        raise ParameterError("A split takes one tree; split them one after the other.")
+        raise ParameterError("A split takes one tree", "split them one after the other.")
     (tree_id,) = before
     tops = checked_tops(tops)
     scene = trees.scene

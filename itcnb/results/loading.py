@@ -152,7 +152,7 @@ def _load(folder: Path) -> Result:
     run = manifest.read_manifest(folder)
     # The command cuts a large canopy model into tiles unasked, and its folder still opens here.
     if run.get("kind") == "survey" and manifest.LABEL_RASTER not in run.get("files", []):
-        raise InputError(f"{folder} holds a survey; open it with itcnb.load_survey.")
+        raise InputError(f"{folder} holds a survey", "open it with itcnb.load_survey.")
     try:
         result = _read_result(folder, run)
         _check_agreement(result, run)
@@ -160,8 +160,8 @@ def _load(folder: Path) -> Result:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(
-            f"The files in {folder} do not agree with its {MANIFEST} ({one_line(error)}); segment "
-            "again."
+            f"The files in {folder} do not agree with its {MANIFEST} ({one_line(error)})",
+            "segment again.",
         ) from None
     return result
 
@@ -223,4 +223,4 @@ def load(folder: str | Path) -> Result:
         else:
             if _is_unchanged(folder, edition):
                 return result
-    raise InputError(f"{folder} keeps being replaced; open it when the other run is done.")
+    raise InputError(f"{folder} keeps being replaced", "open it when the other run is done.")

@@ -45,7 +45,7 @@ def restore_method(description: dict[str, Any]) -> Any:
     kind = _built_in_class(name)
     if kind is None:
         if not name.isidentifier():
-            raise InputError(f"{name!r} is no method's name; the result's run.json is damaged.")
+            raise InputError(f"{name!r} is no method's name", "the result's run.json is damaged.")
         declared = {
             key: param.Parameter(value)
             for key, value in settings.items()
@@ -59,5 +59,5 @@ def check_has_code(method: Settings) -> None:
     """Refuse a method that is only the record which `restore_method` made of a user's own."""
     if type(method).__module__ == __name__:
         raise ParameterError(
-            f"The code of {method_name(method)} was not saved with its trees; choose another."
+            f"The code of {method_name(method)} was not saved with its trees", "choose another."
         )

@@ -104,8 +104,8 @@ class Result:
         is_integer = labels.dtype.kind in "iub"  # signed, unsigned or boolean
         if labels.shape != (len(points),) or not is_integer:
             raise ParameterError(
-                f"{type(method).__name__}.label gave {labels.dtype} values of shape "
-                f"{labels.shape}; return one integer for each of the {len(points):,} scene.points."
+                f"{type(method).__name__}.label gave {labels.dtype} values of shape {labels.shape}",
+                f"return one integer for each of the {len(points):,} scene.points.",
             )
         is_in_tree = points.above(method.min_height) & (labels > 0)
         labels = packed(np.where(is_in_tree, labels, 0))
@@ -369,6 +369,6 @@ def check_is_result(given: Any) -> None:
     """Refuse a survey, a scan or anything else, where the points of each tree are needed."""
     if not isinstance(given, Result):
         raise InputError(
-            f"A {type(given).__name__} is not the result of one scan; give what itcnb.segment or "
-            "itcnb.load returns."
+            f"A {type(given).__name__} is not the result of one scan",
+            "give what itcnb.segment or itcnb.load returns.",
         )

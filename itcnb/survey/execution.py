@@ -47,7 +47,7 @@ def connected(client: Client | str) -> Iterator[Client]:
         own_client = distributed.Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ParameterError(
-            f"No Dask scheduler answers at {client} ({one_line(error)}); check the address."
+            f"No Dask scheduler answers at {client} ({one_line(error)})", "check the address."
         ) from None
     with own_client:
         yield own_client

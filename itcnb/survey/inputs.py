@@ -83,7 +83,7 @@ def _unique_names(files: list[Path]) -> dict[str, Path]:
         _, first = by_stem.setdefault(Path(name).stem.lower(), (name, file))
         if first != file:
             raise InputError(
-                f"{first} and {file} would both be written as {file.stem}.laz; rename one."
+                f"{first} and {file} would both be written as {file.stem}.laz", "rename one."
             )
     return dict(sorted(by_stem.values()))
 
@@ -105,10 +105,10 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     for given in [inputs] if isinstance(inputs, str | PathLike) else inputs:
         if not isinstance(given, str | PathLike):
             kind = type(given).__name__
-            raise InputError(f"A survey is made of files, not of a {kind}; give paths.")
+            raise InputError(f"A survey is made of files, not of a {kind}", "give paths.")
         path = Path(given).expanduser().absolute()
         if not path.exists():
-            raise InputError(f"There is no file or folder {path}; check the name.")
+            raise InputError(f"There is no file or folder {path}", "check the name.")
         if path.is_dir():
             in_folders += [file for file in _files_under(path, out) if file not in not_scans]
         else:
@@ -119,8 +119,8 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     clouds += _with_suffix(in_folders, _CLOUD_SUFFIXES)
     if clouds and rasters:
         raise InputError(
-            f"{rasters[0].name} is a raster among clouds; give a terrain model as terrain= "
-            "(--terrain), and an image as image= (--image)."
+            f"{rasters[0].name} is a raster among clouds",
+            "give a terrain model as terrain= (--terrain), and an image as image= (--image).",
         )
     # Clouds often come with images beside them, so a folder's rasters count only without clouds.
     files = clouds or rasters + _with_suffix(in_folders, RASTER_SUFFIXES)
@@ -130,7 +130,7 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     notes = _notes_on_untiled(_with_suffix(in_folders, _UNTILED_SUFFIXES))
     if not files:
         cure = "convert its clouds to LAZ" if notes else "name the folder that holds the tiles"
-        raise InputError(f"There is no LAS or LAZ file there, and no raster; {cure}.")
+        raise InputError("There is no LAS or LAZ file there, and no raster", f"{cure}.")
     return InputFiles(
         _unique_names(list(dict.fromkeys(files))), are_rasters=not clouds, notes=notes
     )

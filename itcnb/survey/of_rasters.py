@@ -30,8 +30,9 @@ def _refuse_layers(mosaic: Mosaic) -> None:
     for part in mosaic.parts:
         if part.window in name_by_window:
             raise InputError(
-                f"{name_by_window[part.window]} and {part.band.name} cover the same ground; give "
-                "only the canopy or surface models, and a terrain model as terrain= (--terrain)."
+                f"{name_by_window[part.window]} and {part.band.name} cover the same ground",
+                "give only the canopy or surface models, and a terrain model as terrain= "
+                "(--terrain).",
             )
         name_by_window[part.window] = part.band.name
 

@@ -34,8 +34,8 @@ def _check_tiling(tile_size: float | None, buffer: float) -> None:
     is_size_usable = tile_size is None or _SMALLEST_TILE <= tile_size <= _LARGEST_TILE
     if not (is_size_usable and 0 <= buffer <= _WIDEST_BUFFER):
         raise ParameterError(
-            f"Tiles of {tile_size} m with a buffer of {buffer} m cannot be used; give a size from "
-            f"{_SMALLEST_TILE} m and a buffer from 0 to {_WIDEST_BUFFER} m."
+            f"Tiles of {tile_size} m with a buffer of {buffer} m cannot be used",
+            f"give a size from {_SMALLEST_TILE} m and a buffer from 0 to {_WIDEST_BUFFER} m.",
         )
 
 

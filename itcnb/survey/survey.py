@@ -130,5 +130,5 @@ def load_survey(folder: str | Path) -> Survey:
     folder = Path(folder).expanduser()
     run = manifest.read_manifest(folder)
     if run.get("kind") != "survey":
-        raise InputError(f"{folder} holds a single result; open it with itcnb.load.")
+        raise InputError(f"{folder} holds a single result", "open it with itcnb.load.")
     return Survey(folder, run)

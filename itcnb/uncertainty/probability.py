@@ -213,7 +213,9 @@ def filter_by_probability(result: Result, threshold: float = DEFAULT_THRESHOLD) 
     """
     check_is_result(result)
     if not 0 <= threshold <= 1:
-        raise ParameterError(f"threshold cannot be {threshold!r}; give a probability from 0 to 1.")
+        raise ParameterError(
+            f"threshold cannot be {threshold!r}", "give a probability from 0 to 1."
+        )
     if FIELD not in result.fields:
         result = add_shape_probability(result)
 

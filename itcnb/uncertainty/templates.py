@@ -181,7 +181,7 @@ class TemplateLibrary:
         settings = settings or ShapeSettings()
         plots = [results] if isinstance(results, Result) else list(results)
         if not plots or not all(isinstance(plot, Result) for plot in plots):
-            raise ParameterError("Templates come from results; give one, or a list of them.")
+            raise ParameterError("Templates come from results", "give one, or a list of them.")
 
         def templates_of(plot: Result) -> TemplateLibrary:
             library, _ = cls.of_segments(tree_segments(plot, settings), settings.upper_share)
@@ -197,7 +197,8 @@ class TemplateLibrary:
         if other.upper_share != self.upper_share:
             raise ParameterError(
                 f"The templates describe the top {other.upper_share:g} of a tree, not "
-                f"{self.upper_share:g}; use the same upper_share for both."
+                f"{self.upper_share:g}",
+                "use the same upper_share for both.",
             )
         is_new = ~np.isin(other.fingerprints, self.fingerprints)
         is_new_byte = np.repeat(is_new, other.lengths)
@@ -260,10 +261,10 @@ class TemplateLibrary:
                 return library
         except _SIGNS_OF_DAMAGE:
             raise InputError(
-                f"{path.name} is damaged or is no template library; build it again."
+                f"{path.name} is damaged or is no template library", "build it again."
             ) from None
         raise InputError(
-            f"{path.name} has format version {version}, from a newer itcnb; upgrade itcnb."
+            f"{path.name} has format version {version}, from a newer itcnb", "upgrade itcnb."
         )
 
     def _check_sizes(self) -> None:

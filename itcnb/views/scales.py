@@ -165,7 +165,7 @@ def usual_colouring(source: Scene | Result) -> str:
 def point_colouring(source: Scene | Result, by: str) -> Colouring:
     """Colour the points by one of `COLOURINGS`."""
     if by not in COLOURINGS:
-        raise ParameterError(f"Cannot colour by {by!r}; choose from {', '.join(COLOURINGS)}.")
+        raise ParameterError(f"Cannot colour by {by!r}", f"choose from {', '.join(COLOURINGS)}.")
 
     scene = scene_of(source)
     if by == "height":
@@ -179,13 +179,13 @@ def point_colouring(source: Scene | Result, by: str) -> Colouring:
         return _by_intensity(scene)
 
     if not isinstance(source, Result):
-        raise ParameterError(f"Colouring by {by} needs a result; segment the scan first.")
+        raise ParameterError(f"Colouring by {by} needs a result", "segment the scan first.")
     if by == "tree":
         colour_of_id = tree_colours(source)
         return Colouring(colour_of_id[source.point_labels], BY_TREE)
 
     if by not in source.columns:
-        raise ParameterError(f"This result has no {by}; add it with itcnb.add_{by}(result).")
+        raise ParameterError(f"This result has no {by}", f"add it with itcnb.add_{by}(result).")
     if by == "shape_probability":
         in_file_order = source.fields[by]
         return Colouring(in_file_order[scene.points.index], probability_scale("shape probability"))
@@ -195,7 +195,7 @@ def point_colouring(source: Scene | Result, by: str) -> Colouring:
 def _by_intensity(scene: Scene) -> Colouring:
     in_file_order = scene.cloud.intensity
     if in_file_order is None:
-        raise InputError("This scan has no intensity; colour it by height.")
+        raise InputError("This scan has no intensity", "colour it by height.")
     intensities = in_file_order[scene.points.index].astype(float)
     limits = np.quantile(intensities, _INTENSITY_QUANTILES)
     return Colouring(intensities, Scale.spanning("intensity", limits, cmap="cividis"))

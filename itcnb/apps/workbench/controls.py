@@ -92,7 +92,7 @@ class Control(NamedTuple):
             return self.meaning(text) if callable(self.meaning) else self.meaning[text]
         except (ValueError, KeyError):
             raise ParameterError(
-                f"“{self.label}” cannot be {text!r}; write it like this: {self.hint}."
+                f"“{self.label}” cannot be {text!r}", f"write it like this: {self.hint}."
             ) from None
 
 

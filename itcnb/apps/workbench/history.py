@@ -48,7 +48,7 @@ def apply_edit(result: Result, edit: Edit) -> Result:
         except ParameterError as error:
             # The package's cure speaks of coordinates, and on the page tops are clicked.
             cause, _, _ = str(error).partition(";")
-            raise ParameterError(f"{cause}; press Split, and click its tops again.") from None
+            raise ParameterError(f"{cause}", "press Split, and click its tops again.") from None
     return result.merge(edit.before) if edit.action == "merge" else result.remove(edit.before)
 
 

@@ -191,7 +191,7 @@ def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = Fal
     saved = _saved_trees(source)
     if isinstance(saved, Path):
         if image is not None:
-            raise ParameterError("A survey is shown on its canopy model; leave the image out.")
+            raise ParameterError("A survey is shown on its canopy model", "leave the image out.")
         known_trees = None if reference is None else read_reference(reference)
         return Inputs(OpenSurvey(SurveySource(saved), known_trees), wording=wording)
     if saved is not None:

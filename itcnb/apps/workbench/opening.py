@@ -66,8 +66,8 @@ def check_format(path: Path) -> None:
     """Refuse a scan in one of GDAL's other formats, since some can name files on the server."""
     if needs_gdal_to_tell(existing_file(path)) or is_ascii_grid(path):
         raise InputError(
-            f"The page does not take {path.name}; upload LAS, LAZ, PLY, a table of points or a "
-            "GeoTIFF, or open it in a notebook."
+            f"The page does not take {path.name}",
+            "upload LAS, LAZ, PLY, a table of points or a GeoTIFF, or open it in a notebook.",
         )
 
 
@@ -76,8 +76,8 @@ def check_size(path: Path) -> None:
     count = _declared_count(existing_file(path))
     if count > MAX_UPLOAD_POINTS:
         raise LimitError(
-            f"{path.name} has {count:,} points or cells, over the page's "
-            f"{MAX_UPLOAD_POINTS:,}; open it in a notebook, or use itcnb segment."
+            f"{path.name} has {count:,} points or cells, over the page's {MAX_UPLOAD_POINTS:,}",
+            "open it in a notebook, or use itcnb segment.",
         )
 
 
@@ -87,7 +87,7 @@ def _members(archive: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
     folders = [path.parent for path in paths.values() if path.name == manifest.MANIFEST]
     if not folders:
         raise InputError(
-            f"{name} holds no result of itcnb; if it holds a scan, unpack it and drop that."
+            f"{name} holds no result of itcnb", "if it holds a scan, unpack it and drop that."
         )
     folder = min(folders, key=lambda folder: len(folder.parts))
     return [
@@ -103,7 +103,8 @@ def _unpack(path: Path, folder: Path) -> None:
             members = _members(archive, path.name)
             if sum(member.file_size for member in members) > _MOST_UNPACKED_BYTES:
                 raise LimitError(
-                    f"{path.name} is too large for the page; unpack it, and run itcnb app on that."
+                    f"{path.name} is too large for the page",
+                    "unpack it, and run itcnb app on that.",
                 )
             for member in members:
                 target = folder / PurePosixPath(member.filename).name
@@ -111,7 +112,7 @@ def _unpack(path: Path, folder: Path) -> None:
                     shutil.copyfileobj(packed, unpacked)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(
-            f"{path.name} cannot be unpacked ({one_line(error)}); download it again."
+            f"{path.name} cannot be unpacked ({one_line(error)})", "download it again."
         ) from None
 
 
@@ -133,9 +134,11 @@ def open_archive(path: Path) -> Result:
         try:
             run = manifest.read_manifest(folder)
             if run.get("kind") == "survey":
-                raise InputError(f"{path.name} holds a survey; unpack it, and run itcnb app on it.")
+                raise InputError(
+                    f"{path.name} holds a survey", "unpack it, and run itcnb app on it."
+                )
             if not _keeps_to_its_folder(run):
-                raise InputError(f"The run.json in {path.name} is damaged; download it again.")
+                raise InputError(f"The run.json in {path.name} is damaged", "download it again.")
             for file in folder.iterdir():
                 check_size(file)
             return load(folder)
@@ -150,7 +153,8 @@ def check_names_no_file(method: Method) -> None:
         "tree_types"
     ):
         raise ParameterError(
-            "These trees were found with a file that the page does not have; choose another method."
+            "These trees were found with a file that the page does not have",
+            "choose another method.",
         )
 
 
@@ -173,7 +177,7 @@ class Opened:
 def _geotiff(path: Path) -> Path:
     """Other rasters are refused, since some can name files on the server."""
     if not is_tiff(path):
-        raise InputError(f"{path.name} is not a GeoTIFF; export it as one.")
+        raise InputError(f"{path.name} is not a GeoTIFF", "export it as one.")
     return path
 
 

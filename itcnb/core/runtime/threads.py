@@ -60,7 +60,7 @@ def thread_count() -> int:
     if not asked:
         return available_cpus()
     if not asked.isdecimal() or int(asked) == 0:
-        raise ParameterError(f"ITCNB_THREADS is {asked!r}; set it to a whole number above 0.")
+        raise ParameterError(f"ITCNB_THREADS is {asked!r}", "set it to a whole number above 0.")
     return int(asked)
 
 

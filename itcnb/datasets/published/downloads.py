@@ -85,7 +85,7 @@ def _copy_in_data_folder(name: str, published: PublishedFile) -> Path | None:
         return None
     if not _is_intact(path, published):
         source = "its source" if published.address == _NO_ADDRESS else published.address
-        raise InputError(f"{path} differs from the published file; replace it from {source}.")
+        raise InputError(f"{path} differs from the published file", f"replace it from {source}.")
     return path
 
 
@@ -101,13 +101,13 @@ def _download(name: str, published: PublishedFile, target: Path) -> Path:
 
     if published.address == _NO_ADDRESS:
         raise DownloadError(
-            f"{name} has no address to download it from; set ITCNB_DATA_DIR to a folder that holds "
-            "it, or choose another plot."
+            f"{name} has no address to download it from",
+            "set ITCNB_DATA_DIR to a folder that holds it, or choose another plot.",
         )
     cure = f"connect to the internet, or set ITCNB_DATA_DIR to a folder that holds {name}."
     if os.environ.get("ITCNB_OFFLINE", "") not in ("", "0"):
         raise DownloadError(
-            f"{name} is not on this computer and ITCNB_OFFLINE is set; unset it and {cure}"
+            f"{name} is not on this computer and ITCNB_OFFLINE is set", f"unset it and {cure}"
         )
     announce(f"Downloading {name}")
     # pooch would announce the download a second time.
@@ -123,13 +123,13 @@ def _download(name: str, published: PublishedFile, target: Path) -> Path:
     except ValueError:
         # This is how pooch reports a wrong hash.
         raise DownloadError(
-            f"{name} arrived damaged and was discarded; try again, or {cure}"
+            f"{name} arrived damaged and was discarded", f"try again, or {cure}"
         ) from None
     except OSError as error:
         # A failed request has a very long message, and the name of its class says enough.
         is_failed_request = hasattr(error, "request")
         cause = type(error).__name__ if is_failed_request else one_line(error)
-        raise DownloadError(f"{name} could not be downloaded ({cause}); {cure}") from None
+        raise DownloadError(f"{name} could not be downloaded ({cause})", f"{cure}") from None
     return Path(downloaded)
 
 

@@ -116,7 +116,7 @@ def visible_crowns(
 
 def _check_request(preset: str, size: float, density: float) -> None:
     if preset not in PRESETS:
-        raise ParameterError(f"Unknown preset {preset!r}; choose from {', '.join(PRESETS)}.")
+        raise ParameterError(f"Unknown preset {preset!r}", f"choose from {', '.join(PRESETS)}.")
     size_fits = _SMALLEST_SIZE <= size <= _LARGEST_SIZE
     if not (size_fits and density >= _LOWEST_DENSITY and size**2 * density <= _MOST_POINTS):
         raise ParameterError(

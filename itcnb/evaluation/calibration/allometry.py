@@ -57,8 +57,8 @@ def _slope_with_limits(height: pd.Series, size: pd.Series, column: str) -> list[
     is_known = (height.notna() & size.notna()).to_numpy()
     if is_known.sum() < _FEWEST_TREES:
         raise InputError(
-            f"The inventory has no three trees with height and {column}; add that column, or give "
-            "result= to take the crown sizes from the scan."
+            f"The inventory has no three trees with height and {column}",
+            "add that column, or give result= to take the crown sizes from the scan.",
         )
     x = height.to_numpy()[is_known]
     y = size.to_numpy()[is_known]
@@ -113,7 +113,7 @@ def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) 
     reference = read_reference(inventory, **reading)
     if reference.table is None or "height" not in reference.table:
         raise InputError(
-            f"{reference.name} has no tree heights; give a stem map with a height column."
+            f"{reference.name} has no tree heights", "give a stem map with a height column."
         )
     trees = reference.table
     if result is not None:

@@ -100,16 +100,16 @@ def learn_from_corrections(corrected: Result, area: shapely.Geometry) -> Learned
     check_has_code(method)
     names = [name for name in leading_settings(method) if getattr(method, name) is not None]
     if not names:
-        raise ParameterError(f"{method_name(method)} has no settings to learn; choose another.")
+        raise ParameterError(f"{method_name(method)} has no settings to learn", "choose another.")
     if not corrected.edits:
-        raise InputError("Nothing has been corrected yet; mend the trees in the area first.")
+        raise InputError("Nothing has been corrected yet", "mend the trees in the area first.")
     area = _within_own_area(corrected, area)
     trees = corrected.trees
     reference = trees.loc[shapely.intersects_xy(area, trees.x, trees.y), ["geometry"]]
     if len(reference) < FEWEST_TREES:
         raise InputError(
-            f"The area holds {len(reference)} trees, which is too few to learn from; draw one with "
-            f"at least {FEWEST_TREES}."
+            f"The area holds {len(reference)} trees, which is too few to learn from",
+            f"draw one with at least {FEWEST_TREES}.",
         )
 
     # Only the area and its surroundings are segmented, which is quick on a scan of any size.

@@ -18,6 +18,7 @@ import pandas as pd
 import param
 from scipy.spatial import KDTree
 
+from itcnb.core.display import Displayed
 from itcnb.core.errors import MAX_GRID_SETTINGS, InputError, LimitError, ParameterError
 from itcnb.core.runtime.progress import track
 from itcnb.evaluation.calibration.trials import Trial, as_trials
@@ -55,7 +56,7 @@ def _declared_values(method: Method, name: str) -> list[Any]:
         low, high = parameter.get_soft_bounds()
     if low is None or high is None:
         raise ParameterError(
-            f"{name} declares no range; give its values, as in grid={{'{name}': [...]}}."
+            f"{name} declares no range", f"give its values, as in grid={{'{name}': [...]}}."
         )
     values = np.linspace(low, high, _VALUES_PER_SETTING)
     if isinstance(parameter, param.Integer):
@@ -77,7 +78,7 @@ def _values_by_name(method: Method, grid: SearchGrid) -> dict[str, Any]:
             values = _declared_values(method, name)
         is_list = hasattr(values, "__len__") and not isinstance(values, str)
         if not is_list or len(values) == 0:
-            raise ParameterError(f"The grid's {name} is {values!r}; give a list of values.")
+            raise ParameterError(f"The grid's {name} is {values!r}", "give a list of values.")
         values_by_name[name] = values
     return values_by_name
 
@@ -102,8 +103,8 @@ def combinations(method: Method, grid: SearchGrid) -> list[dict[str, Any]]:
     count = math.prod(len(values) for values in values_by_name.values())
     if count > MAX_GRID_SETTINGS:
         raise LimitError(
-            f"A grid of {count:,} settings is over the limit of {MAX_GRID_SETTINGS:,}; search a "
-            "coarser one first."
+            f"A grid of {count:,} settings is over the limit of {MAX_GRID_SETTINGS:,}",
+            "search a coarser one first.",
         )
     names = sorted(values_by_name, key=lambda name: _stage(method, name))
     axes = [values_by_name[name] for name in names]
@@ -111,7 +112,7 @@ def combinations(method: Method, grid: SearchGrid) -> list[dict[str, Any]]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
+class Calibration(Displayed):
     """The outcome of a grid search. Get one from `itcnb.calibrate`.
 
     Parameters
@@ -314,7 +315,7 @@ def calibrate(
     metric = metric or possible[0]
     if metric not in possible:
         raise ParameterError(
-            f"metric cannot be {metric!r} with this reference; use {', '.join(possible)}."
+            f"metric cannot be {metric!r} with this reference", f"use {', '.join(possible)}."
         )
 
     plots = _run_all(trials, candidates)

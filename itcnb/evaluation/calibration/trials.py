@@ -60,7 +60,7 @@ def _as_trial(source: Any, reference: Any, image: Any, options: Mapping[str, Any
     if reference is None and is_plot:
         reference = source.reference
     if reference is None:
-        raise ParameterError("A scan has no reference to be scored against; give reference=.")
+        raise ParameterError("A scan has no reference to be scored against", "give reference=.")
 
     preparation = {name: options[name] for name in _PREPARATION_OPTIONS if name in options}
     options = {name: value for name, value in options.items() if name not in preparation}
@@ -85,11 +85,11 @@ def as_trials(source: Any, reference: Any, image: Any, scoring: Mapping[str, Any
     """From one scan and its reference, a plot, or a list of plots or (scan, reference) pairs."""
     sources = source if isinstance(source, list) else [source]
     if not sources:
-        raise ParameterError("The list of plots is empty; give at least one.")
+        raise ParameterError("The list of plots is empty", "give at least one.")
     if is_auto(scoring.get("shift")):
         raise ParameterError(
-            "shift='auto' would move the reference to suit each run; estimate the shift once with "
-            "itcnb.evaluate, and give it as shift=(east, north)."
+            "shift='auto' would move the reference to suit each run",
+            "estimate the shift once with itcnb.evaluate, and give it as shift=(east, north).",
         )
     return [_as_trial(each, reference, image, scoring) for each in sources]
 
@@ -140,7 +140,7 @@ def compare(
     ('narrow', 'plantation')
     """
     if by not in ("plot", "site"):
-        raise ParameterError(f"by cannot be {by!r}; give 'plot' or 'site'.")
+        raise ParameterError(f"by cannot be {by!r}", "give 'plot' or 'site'.")
     if not isinstance(methods, Mapping):
         methods = {str(method): method for method in methods}
     trials = as_trials(source, reference, image, scoring)

@@ -148,16 +148,17 @@ class OwnEquation:
         except (ArithmeticError, AttributeError, KeyError, SyntaxError, TypeError, ValueError) as e:
             cause = f"there is no {e}" if isinstance(e, KeyError) else one_line(e)
             raise ParameterError(
-                f"{self.argument} cannot be worked out ({cause}); give a formula, or a function "
-                f"of one table, that uses {', '.join(map(str, table.columns))}."
+                f"{self.argument} cannot be worked out ({cause})",
+                "give a formula, or a function of one table, that uses "
+                f"{', '.join(map(str, table.columns))}.",
             ) from e
         is_bad = ~(np.isfinite(values) & (values > 0))
         if is_bad.any():
             example = table[is_bad].iloc[0]
             raise ParameterError(
                 f"{self.argument} gives no size above 0 for {is_bad.sum():,} trees, such as "
-                f"{values[is_bad][0]:g} for one of {example.height:.1f} m; give one that holds for "
-                "trees of every size."
+                f"{values[is_bad][0]:g} for one of {example.height:.1f} m",
+                "give one that holds for trees of every size.",
             )
         return values
 

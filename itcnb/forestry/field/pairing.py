@@ -121,8 +121,8 @@ def check_slips(stems: pd.DataFrame, sheet_name: str) -> list[str]:
     fault = f"of {thickest:.0f} cm among others of about {stems.dbh.median():.0f} cm"
     if thickest > min(_THICKEST_STEM, max(_SLIP_CENTIMETRES, _SLIP_RATIO * usual)):
         raise InputError(
-            f"{sheet_name} has a stem {fault}; correct it, as it may have lost its decimal mark, "
-            "or leave its cell empty."
+            f"{sheet_name} has a stem {fault}",
+            "correct it, as it may have lost its decimal mark, or leave its cell empty.",
         )
     giant_count = (stems.dbh > max(_GIANT_CENTIMETRES, _GIANT_RATIO * usual)).sum()
     if not giant_count:

@@ -73,8 +73,8 @@ def _within_outlines(
     stems, crowns = inside
     if stems.empty:
         raise InputError(
-            f"No stem of {field.name} lies within the boundary; give the outlines of its plots, "
-            "with their CRS."
+            f"No stem of {field.name} lies within the boundary",
+            "give the outlines of its plots, with their CRS.",
         )
     return stems, crowns
 

@@ -74,7 +74,7 @@ def _placed(sheet: FieldSheet, forest: Forest) -> gpd.GeoDataFrame:
     """The stems of the plots that the scan reaches, in local metres."""
     reference = sheet.stems
     if reference.table.empty:
-        raise InputError(f"No stem of {reference.name} has a position; give each its x and y.")
+        raise InputError(f"No stem of {reference.name} has a position", "give each its x and y.")
     stems = reference.in_frame(forest.frame, forest.outline.bounds).reset_index(drop=True)
     stems = stems.assign(x=stems.geometry.x, y=stems.geometry.y, height=stems.get("height", np.nan))
     plots = _plots(stems, reference.plot_column)
@@ -82,8 +82,8 @@ def _placed(sheet: FieldSheet, forest: Forest) -> gpd.GeoDataFrame:
     is_scanned = _is_scanned(stems, forest)
     if not is_scanned.any():
         raise InputError(
-            f"No stem of {reference.name} stands on scanned ground; check its CRS, and that the "
-            "plots lie in the area that was segmented."
+            f"No stem of {reference.name} stands on scanned ground",
+            "check its CRS, and that the plots lie in the area that was segmented.",
         )
     return stems.assign(plot=plots)[plots.isin(plots[is_scanned])].reset_index(drop=True)
 

@@ -139,13 +139,13 @@ def export_trees(result: Any, trees: Any, folder: str | Path) -> list[Path]:
         files = [source / name for name in outputs.values()]
         parts = _parts_of_survey(files, table[table.tree_id.isin(ids)])
     else:
-        raise InputError(f"A {type(source).__name__} has no points; give a result or a survey.")
+        raise InputError(f"A {type(source).__name__} has no points", "give a result or a survey.")
 
     folder = Path(folder).expanduser()
     names = {tree_id: f"tree_{tree_id}.laz" for tree_id in ids}
     existing = [name for name in names.values() if (folder / name).exists()]
     if existing:
-        raise OutputError(f"{folder / existing[0]} exists; move it, or choose another folder.")
+        raise OutputError(f"{folder / existing[0]} exists", "move it, or choose another folder.")
     with claimed(folder), staged(folder) as staging:
         for tree_id, own_parts in track(_parts_by_tree(parts).items(), "Writing trees"):
             header = own_parts[0].header

@@ -90,8 +90,8 @@ def grid_stands(forest: Forest, cell_size: float) -> Stands:
     """The scanned cells of a grid whose lines fall on round coordinates, from the north-west."""
     if not _SMALLEST_CELL <= cell_size < math.inf:
         raise ParameterError(
-            f"A grid cannot have cells of {cell_size:g} m; give {_SMALLEST_CELL:g} m or more, and "
-            "20 m or more to have several trees in each."
+            f"A grid cannot have cells of {cell_size:g} m",
+            f"give {_SMALLEST_CELL:g} m or more, and 20 m or more to have several trees in each.",
         )
     origin = np.array(forest.frame.origin)
     bounds = shapely.bounds(forest.scanned) + np.tile(origin, 2)
@@ -99,7 +99,7 @@ def grid_stands(forest: Forest, cell_size: float) -> Stands:
     last = np.floor(bounds[:, 2:] / cell_size).astype(int)
     if np.prod(last - first + 1, axis=1).sum() > _MOST_CELLS:
         raise LimitError(
-            f"Cells of {cell_size:g} m would be over {_MOST_CELLS:,} stands; give a larger size."
+            f"Cells of {cell_size:g} m would be over {_MOST_CELLS:,} stands", "give a larger size."
         )
     # Cells are laid over each piece of the scan, and not over the empty land between them.
     cells_of_pieces = [

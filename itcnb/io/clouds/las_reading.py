@@ -112,7 +112,7 @@ _PADDING_LIMIT = 1024
 
 
 def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(f"{path.name} is truncated or damaged ({cause}); copy or export it again.")
+    return InputError(f"{path.name} is truncated or damaged ({cause})", "copy or export it again.")
 
 
 @contextmanager
@@ -240,7 +240,8 @@ def read_las(path: Path) -> laspy.LasData:
         if header.point_count > MAX_POINTS:
             raise LimitError(
                 f"{path.name} has {header.point_count:,} points by its header, over the "
-                f"{MAX_POINTS:,} that are held in memory at once; {TILING_ADVICE}."
+                f"{MAX_POINTS:,} that are held in memory at once",
+                TILING_ADVICE,
             )
         chunks = list(read_chunks(path, reader))
     if not chunks:

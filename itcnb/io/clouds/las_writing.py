@@ -255,7 +255,7 @@ def write_cloud(
     las = to_las(cloud)
     is_own_file = cloud.path is not None and path.resolve() == cloud.path.resolve()
     if path.suffix.lower() != ".laz" or is_own_file:
-        raise OutputError(f"Cannot write the cloud to {path}; give a new name that ends in .laz.")
+        raise OutputError(f"Cannot write the cloud to {path}", "give a new name that ends in .laz.")
     added = {name: np.asarray(values) for name, values in (fields or {}).items()}
     added_types = {name: values.dtype for name, values in added.items()}
     header = labelled_header(las.header, added_types, placement_of(cloud))

@@ -94,7 +94,8 @@ def _check_precision(path: Path, vertices: np.ndarray) -> None:
         if values.dtype == np.float32 and (np.abs(values) > _LARGEST_PRECISE_FLOAT).any():
             raise InputError(
                 f"{path.name} holds map coordinates as 32-bit floats, which round them to "
-                "decimetres or worse; export it again with 64 bits, or as LAZ."
+                "decimetres or worse",
+                "export it again with 64 bits, or as LAZ.",
             )
 
 
@@ -106,7 +107,8 @@ def read_ply(path: Path) -> np.ndarray:
             if header.vertex_count > MAX_POINTS:
                 raise LimitError(
                     f"{path.name} has {header.vertex_count:,} points, over the limit of "
-                    f"{MAX_POINTS:,}; convert it to LAZ, which can be worked in tiles."
+                    f"{MAX_POINTS:,}",
+                    "convert it to LAZ, which can be worked in tiles.",
                 )
             vertices = _read_vertices(file, header, path.stat().st_size - file.tell())
         if len(vertices) < header.vertex_count:
@@ -115,7 +117,7 @@ def read_ply(path: Path) -> np.ndarray:
         raise
     except (ValueError, IndexError) as error:
         raise InputError(
-            f"{path.name} cannot be read as PLY ({one_line(error)}); export it again, or as LAZ."
+            f"{path.name} cannot be read as PLY ({one_line(error)})", "export it again, or as LAZ."
         ) from None
     _check_precision(path, vertices)
     return vertices

@@ -64,8 +64,8 @@ def named_height_field(cloud: Cloud, columns: Mapping[str, Any] | None, called: 
             return name
     others = f"its further fields are {', '.join(present)}" if present else "it has no further ones"
     raise InputError(
-        f"{called} has no field {wanted!r} besides x, y and z; {others}. If z is the height, give "
-        "normalized=True (--normalized yes)."
+        f"{called} has no field {wanted!r} besides x, y and z",
+        f"{others}. If z is the height, give normalized=True (--normalized yes).",
     )
 
 
@@ -107,13 +107,13 @@ def _content_of(path: Path, name: str) -> laspy.LasData | np.ndarray | Path:
     if signature(path) == LAS_SIGNATURE:
         return read_las(path)
     if path.suffix.lower() in (".las", ".laz"):
-        raise InputError(f"{name} is not a LAS or LAZ file, whatever its name; copy it again.")
+        raise InputError(f"{name} is not a LAS or LAZ file, whatever its name", "copy it again.")
     if signature(path).startswith(PLY_SIGNATURE):
         from itcnb.io.clouds.ply import read_ply  # brings in pandas, which is slow to import
 
         return read_ply(path)
     if is_raster_source(path):
-        raise InputError(f"{name} is a raster, not a cloud; give it to itcnb.segment as it is.")
+        raise InputError(f"{name} is a raster, not a cloud", "give it to itcnb.segment as it is.")
     refuse_unread_format(path)
     return path
 
@@ -139,7 +139,8 @@ def _check_precision(name: str, header: laspy.LasHeader, settled: SettledUnits) 
     if settled.crs and settled.crs.is_geographic and step > _COARSEST_STEP:
         raise InputError(
             f"{name} stores longitude and latitude in steps of {step:,.0f} m, so its trees are "
-            "lost; export it again with a scale of 0.0000001, or in its UTM zone."
+            "lost",
+            "export it again with a scale of 0.0000001, or in its UTM zone.",
         )
 
 
@@ -234,10 +235,12 @@ def read_cloud(
     (77, 111)
     """
     if normalized not in (None, True, False):
-        raise ParameterError(f"normalized cannot be {normalized!r}; give True, False or None.")
+        raise ParameterError(f"normalized cannot be {normalized!r}", "give True, False or None.")
     if isinstance(source, Cloud):
         if any(option is not None for option in (crs, units, z_units, columns)):
-            raise ParameterError("This cloud is already read; give crs= and units= with its file.")
+            raise ParameterError(
+                "This cloud is already read", "give crs= and units= with its file."
+            )
         return source if normalized is None else replace(source, normalized=normalized)
 
     path = None

@@ -40,7 +40,7 @@ def _as_point_array(source: Any) -> np.ndarray:
         array = np.zeros(0)
     if array.ndim > 0 and len(array) > MAX_POINTS:
         raise LimitError(
-            f"{len(array):,} points are over the limit of {MAX_POINTS:,}; {TILING_ADVICE}."
+            f"{len(array):,} points are over the limit of {MAX_POINTS:,}", TILING_ADVICE
         )
     has_three_columns = array.ndim == 2 and array.shape[1] >= len(_AXES)
     is_numeric = array.dtype.kind in "iuf"  # signed, unsigned or floating
@@ -50,10 +50,10 @@ def _as_point_array(source: Any) -> np.ndarray:
     if array.ndim > 0:
         kind += f" of shape {array.shape}"
     elif "cloud" in dir(source):
-        raise InputError(f"A {kind} is not a cloud, but has one; give its .cloud.")
+        raise InputError(f"A {kind} is not a cloud, but has one", "give its .cloud.")
     raise InputError(
-        f"A {kind} is not a cloud; give a file name, a data frame, "
-        "or numbers in columns x, y and z."
+        f"A {kind} is not a cloud",
+        "give a file name, a data frame, or numbers in columns x, y and z.",
     )
 
 
@@ -72,8 +72,8 @@ def _as_codes(values: np.ndarray, field: str, place: str) -> np.ndarray:
     is_wrong = (codes < 0) | (codes > largest) | (codes % 1 != 0)
     if is_wrong.any():
         raise InputError(
-            f"{place}: {codes[is_wrong][0]:g} is no {field}, which runs from 0 to {largest}; "
-            "correct or rename the column."
+            f"{place}: {codes[is_wrong][0]:g} is no {field}, which runs from 0 to {largest}",
+            "correct or rename the column.",
         )
     return codes.astype(np.uint8)
 

@@ -86,7 +86,7 @@ def write_manifest(folder: Path, content: dict[str, Any]) -> None:
 
 
 def _not_our_manifest(path: Path) -> InputError:
-    return InputError(f"{path} is damaged or not from itcnb; segment the scan again.")
+    return InputError(f"{path} is damaged or not from itcnb", "segment the scan again.")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -99,15 +99,15 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         format_name = content["format"]
         version = int(content["format_version"])
     except OSError:
-        raise InputError(f"{folder} has no {MANIFEST}; name a folder that itcnb wrote.") from None
+        raise InputError(f"{folder} has no {MANIFEST}", "name a folder that itcnb wrote.") from None
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise _not_our_manifest(path) from None
     if format_name != FORMAT:
         raise _not_our_manifest(path)
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has format version {version}, and this itcnb reads up to {FORMAT_VERSION}; "
-            "upgrade itcnb."
+            f"{folder} has format version {version}, and this itcnb reads up to {FORMAT_VERSION}",
+            "upgrade itcnb.",
         )
     if not _is_complete(content):
         raise _not_our_manifest(path)

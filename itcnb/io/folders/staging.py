@@ -81,7 +81,7 @@ def locked(folder: Path) -> Iterator[None]:
         if not _try_to_lock(file):
             file.close()
             raise FolderBusyError(
-                f"Another run is writing to {folder}; wait for it, or choose another folder."
+                f"Another run is writing to {folder}", "wait for it, or choose another folder."
             )
         if _is_still_there(file, path):
             break
@@ -149,13 +149,16 @@ def settle(folder: Path) -> None:
                 undo(folder)
         except FolderBusyError:
             if time.monotonic() > deadline:
-                raise InputError(f"{folder} is being written; open it when that is done.") from None
+                raise InputError(
+                    f"{folder} is being written", "open it when that is done."
+                ) from None
             time.sleep(_PAUSE)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Saving to {folder} was cut off, and the earlier files cannot be put back from "
-                f"{_ASIDE} ({error}); close them in other programs, or copy the folder to a place "
-                "that you can write to."
+                f"{_ASIDE} ({error})",
+                "close them in other programs, or copy the folder to a place that you can write "
+                "to.",
             ) from None
 
 
@@ -169,14 +172,14 @@ def _refusal(place: Path, error: Exception) -> OutputError:
     held = [path for path in held if place in (path, path.parent) and path.name[0] != "."]
     if held and number in (errno.EACCES, errno.EPERM, errno.EBUSY):
         cure = "close it in any program that has it open, such as Excel or a GIS, and try again"
-        return OutputError(f"Cannot replace {held[0]} ({cause}); {cure}.")
+        return OutputError(f"Cannot replace {held[0]} ({cause})", f"{cure}.")
     if number in _NO_ROOM:
         cure = "free some space, or choose another disk"
     elif number is None:
         cure = "check that its disk has room, or choose another place"
     else:
         cure = "choose another place"
-    return OutputError(f"Cannot write to {place} ({cause}); {cure}.")
+    return OutputError(f"Cannot write to {place} ({cause})", f"{cure}.")
 
 
 @contextmanager
@@ -266,9 +269,9 @@ def check_targets(
         target = folder / name
         if target.resolve() in input_paths:
             raise OutputError(
-                f"{target} is an input and would be overwritten; choose another folder."
+                f"{target} is an input and would be overwritten", "choose another folder."
             )
         if target.is_dir() or (target.exists() and name not in replaceable):
             raise OutputError(
-                f"{target} exists and is not from itcnb; move it, or choose another folder."
+                f"{target} exists and is not from itcnb", "move it, or choose another folder."
             )

@@ -41,12 +41,12 @@ def _is_filler(heights: np.ndarray, stored: np.ndarray) -> np.ndarray:
 def _check_is_canopy(name: str, heights: np.ndarray) -> None:
     known = heights[np.isfinite(heights)]
     if len(known) == 0:
-        raise InputError(f"{name} has no data in any cell; check how it was exported.")
+        raise InputError(f"{name} has no data in any cell", "check how it was exported.")
     if np.quantile(known, _CANOPY_QUANTILE) > TALLEST_TREE:
         raise InputError(
-            f"{name} reaches {known.max():,.0f} m, which is no canopy height; if it is a surface "
-            "model, give a terrain model as terrain= (--terrain), or else give its unit, such as "
-            "z_units='cm' (--z-units cm)."
+            f"{name} reaches {known.max():,.0f} m, which is no canopy height",
+            "if it is a surface model, give a terrain model as terrain= (--terrain), or else give "
+            "its unit, such as z_units='cm' (--z-units cm).",
         )
 
 

@@ -39,7 +39,7 @@ def _open_source(source: Any) -> ImageSource:
         return FileSource(Path(source))
     if is_data_array(source):
         return ArraySource(source)
-    raise InputError(f"A {type(source).__name__} is no image; give a GeoTIFF or a DataArray.")
+    raise InputError(f"A {type(source).__name__} is no image", "give a GeoTIFF or a DataArray.")
 
 
 def _bounds_text(bounds: tuple[float, ...]) -> str:
@@ -122,8 +122,8 @@ class Image:
             wavelengths = stated_or_usual(self._source.wavelengths, self.count)
         elif len(wavelengths) != self.count:
             raise ParameterError(
-                f"{self.name} has {self.count} bands; give as many wavelengths, not "
-                f"{len(wavelengths)}."
+                f"{self.name} has {self.count} bands",
+                f"give as many wavelengths, not {len(wavelengths)}.",
             )
         self.wavelengths = None if wavelengths is None else np.asarray(wavelengths, float)
 
@@ -208,7 +208,9 @@ class Image:
         """
         for band in bands:
             if not 0 <= band < self.count:
-                raise ParameterError(f"{self.name} has no band {band}; use 0 to {self.count - 1}.")
+                raise ParameterError(
+                    f"{self.name} has no band {band}", f"use 0 to {self.count - 1}."
+                )
         stored = mean_in_cells(self._source, self.crs, bands, frame, grid)
         if np.isnan(stored).all():
             raise self._no_overlap(frame, grid)
@@ -218,8 +220,8 @@ class Image:
         image_bounds = _bounds_text(map_bounds(self._source.shape, self._source.transform))
         scan_bounds = _bounds_text(map_bounds(grid.shape, frame.transform(grid)))
         return NoOverlapError(
-            f"{self.name} (bounds {image_bounds}) does not cover the scan (bounds {scan_bounds}); "
-            "check that it is the right image and that both have their CRS."
+            f"{self.name} (bounds {image_bounds}) does not cover the scan (bounds {scan_bounds})",
+            "check that it is the right image and that both have their CRS.",
         )
 
 

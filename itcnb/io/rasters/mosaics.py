@@ -75,8 +75,8 @@ class Band:
 def _check_single_band(name: str, band_count: int, kind: str) -> None:
     if band_count != 1:
         raise InputError(
-            f"{name} has {band_count} bands, and {kind} has one; give an image as image= "
-            "(--image) beside the scan."
+            f"{name} has {band_count} bands, and {kind} has one",
+            "give an image as image= (--image) beside the scan.",
         )
 
 
@@ -122,7 +122,9 @@ def open_band(source: Any, kind: str) -> Band:
         return _band_of_file(existing_file(Path(source)), kind)
     if is_data_array(source):
         return _band_of_array(source, kind)
-    raise InputError(f"A {type(source).__name__} is not {kind}; give a raster file or a DataArray.")
+    raise InputError(
+        f"A {type(source).__name__} is not {kind}", "give a raster file or a DataArray."
+    )
 
 
 class Window(NamedTuple):
@@ -171,7 +173,7 @@ def settle_band(band: Band, crs: Any, units: Any, z_units: Any) -> SettledUnits:
     # These two terms make x change along a column, and y along a row.
     if band.transform.b or band.transform.d:
         raise InputError(
-            f"{band.name} is rotated; resample it north-up, for example with gdalwarp."
+            f"{band.name} is rotated", "resample it north-up, for example with gdalwarp."
         )
     stated = Georeference(band.crs, z_unit=band.unit)
     is_unplaced = band.crs is None and crs is None and units is None

@@ -92,11 +92,11 @@ class Terrain:
         self, source: Any, *, crs: Any = None, z_units: Any = None, offset: float = 0.0
     ) -> None:
         if not (isinstance(offset, int | float | np.number) and math.isfinite(offset)):
-            raise ParameterError(f"A terrain's offset cannot be {offset!r}; give metres.")
+            raise ParameterError(f"A terrain's offset cannot be {offset!r}", "give metres.")
         if isinstance(source, str | PathLike) and Path(source).expanduser().is_dir():
             raise InputError(
-                f"The terrain model {source} is a folder; join its tiles into a VRT, with "
-                "gdalbuildvrt or in QGIS, and give that."
+                f"The terrain model {source} is a folder",
+                "join its tiles into a VRT, with gdalbuildvrt or in QGIS, and give that.",
             )
         self._band = open_band(source, kind="a terrain model")
         self.crs = as_crs(crs) or self._band.crs
@@ -180,8 +180,8 @@ class Terrain:
         scan_x, scan_y = frame.to_map(np.median(x), np.median(y))
         return InputError(
             f"{self.name} (around x {own_x:.8g}, y {own_y:.8g}) has no data under {scan_name} "
-            f"(around x {scan_x:.8g}, y {scan_y:.8g}); check that it is the right one, and that "
-            "both have their CRS."
+            f"(around x {scan_x:.8g}, y {scan_y:.8g})",
+            "check that it is the right one, and that both have their CRS.",
         )
 
     def _cell_positions(
@@ -271,7 +271,7 @@ def _notes_on_fit(name: str, terrain: Terrain, z: np.ndarray, floor: np.ndarray)
     scan_level = float(np.median(z))
     cure = _cure_for_misfit(gap + terrain.offset, scan_level, float(np.median(z - floor)))
     if not -_FAR_BELOW < gap < _FAR_ABOVE:
-        raise InputError(f"{finding}; {cure}.")
+        raise InputError(f"{finding}", f"{cure}.")
     if gap < 0:
         return (f"Warning: {finding}, so the trees come out too short; {cure}.",)
     is_level = np.mean(np.abs(floor - gap) < _LAYER) > _LEVEL_SHARE

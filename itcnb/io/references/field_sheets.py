@@ -106,9 +106,9 @@ def _thickness_column(table: Table, given: Mapping[str, object]) -> tuple[object
         if matches:
             return matches[0], quantity == "girth"
     raise InputError(
-        f"In {table.name}, no column is the stem's DBH or girth; its columns are "
-        f"{listing(present)}. Name it with columns={{'dbh': ...}} or {{'girth': ...}} "
-        "(--column dbh=NAME)."
+        f"In {table.name}, no column is the stem's DBH or girth",
+        f"its columns are {listing(present)}. Name it with columns={{'dbh': ...}} or {{'girth': "
+        "...} (--column dbh=NAME).",
     )
 
 
@@ -131,7 +131,7 @@ def read_diameters(table: Table, given: Mapping[str, object], units: str | None)
     else:
         unit, unit_source = "cm", "assumed"
     if unit not in _CENTIMETRES:
-        raise ParameterError(f"dbh_units cannot be {units!r}; use cm, mm, in or m.")
+        raise ParameterError(f"dbh_units cannot be {units!r}", "use cm, mm, in or m.")
 
     centimetres = table.numbers(column) * _CENTIMETRES[unit]
     if is_girth:
@@ -140,8 +140,8 @@ def read_diameters(table: Table, given: Mapping[str, object], units: str | None)
     is_measured = np.isfinite(centimetres) & (centimetres > 0)
     if not is_measured.any():
         raise InputError(
-            f"Column {column} of {table.name} is empty; name the right one with "
-            "columns={'dbh': ...} (--column dbh=NAME)."
+            f"Column {column} of {table.name} is empty",
+            "name the right one with columns={'dbh': ...} (--column dbh=NAME).",
         )
     centimetres = np.where(is_measured, centimetres, np.nan)
     return Diameters(centimetres, column, unit, is_girth, unit_source)
@@ -234,7 +234,8 @@ def _as_table(content: Any, name: str) -> Table:
     if isinstance(content, pd.DataFrame):
         return Table(name, content)
     raise InputError(
-        f"There are no stems in {name}; give a table or a layer of points with a row for each stem."
+        f"There are no stems in {name}",
+        "give a table or a layer of points with a row for each stem.",
     )
 
 
@@ -332,7 +333,7 @@ def read_field_sheet(
     other_columns = {key: column for key, column in given.items() if key not in FIELD_KEYS}
     stems = read_reference(cleaned, columns=other_columns or None, **reading)
     if stems.kind != "stems":
-        raise InputError(f"{table.name} holds polygons; give a point for each stem.")
+        raise InputError(f"{table.name} holds polygons", "give a point for each stem.")
 
     # The reader makes numbers of whatever it can, and a missing value of an empty text.
     species = as_texts(Table(table.name, stems.table), "species").to_numpy()

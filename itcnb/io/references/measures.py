@@ -128,8 +128,8 @@ def _heights(table: Table, column: object, height_unit: float | None) -> np.ndar
         line = table.cells.index[is_too_tall][0]
         height = heights[is_too_tall][0]
         raise InputError(
-            f"{table.name}, line {line}: a height of {height:g} m is no tree's; "
-            f"{_cure_for_giants(heights)}."
+            f"{table.name}, line {line}: a height of {height:g} m is no tree's",
+            f"{_cure_for_giants(heights)}.",
         )
     return heights
 

@@ -83,14 +83,14 @@ def _azimuths(table: Table, column: object) -> tuple[np.ndarray, str]:
     if largest > _FULL_CIRCLE[unit] + _ROUNDING:
         line = table.cells.index[np.nanargmax(np.abs(angles))]
         raise InputError(
-            f"{table.name}, line {line}: an azimuth of {largest:g} {unit} is over a full circle; "
-            "correct it, or state the unit in the header, as in 'azimuth (gon)'."
+            f"{table.name}, line {line}: an azimuth of {largest:g} {unit} is over a full circle",
+            "correct it, or state the unit in the header, as in 'azimuth (gon)'.",
         )
     has_many = len(np.unique(angles[np.isfinite(angles)])) >= _ENOUGH_TO_TELL_RADIANS
     if not stated_unit and has_many and largest <= _FULL_CIRCLE["radians"] + _ROUNDING:
         raise InputError(
-            f"In {table.name}, no azimuth is over {largest:.2f}, so they look like radians; state "
-            "the unit in the header, as in 'azimuth (rad)' or 'azimuth (deg)'."
+            f"In {table.name}, no azimuth is over {largest:.2f}, so they look like radians",
+            "state the unit in the header, as in 'azimuth (rad)' or 'azimuth (deg)'.",
         )
     return angles * 2 * np.pi / _FULL_CIRCLE[unit], unit
 
@@ -104,8 +104,8 @@ def _distances(table: Table, column: object) -> tuple[np.ndarray, str]:
     if is_wrong.any():
         raise InputError(
             f"{table.name}, line {table.cells.index[is_wrong][0]}: {distances[is_wrong][0]:g} is "
-            "no distance from a plot's centre; correct it, or state the unit in the header, as in "
-            "'distance (cm)'."
+            "no distance from a plot's centre",
+            "correct it, or state the unit in the header, as in 'distance (cm)'.",
         )
     unit = stated_unit or 1.0
     return distances * unit, unit_name(unit)
@@ -208,7 +208,8 @@ def _refuse_first_rows_only(
     is_mostly_empty = len(coordinates.x) >= _STEMS_PER_FILLED_CENTRE * placed_count
     if is_mostly_empty and _has_one_for_each_plot(coordinates, plots):
         raise InputError(
-            f"{table.name} has a position for each plot, but none for its stems; {PLACE_THE_STEMS}."
+            f"{table.name} has a position for each plot, but none for its stems",
+            f"{PLACE_THE_STEMS}.",
         )
 
 
@@ -226,8 +227,8 @@ def _without_bearings(
     if _column(table, found, "centre_x") is not None:
         raise InputError(
             f"{table.name} has plot centres, but no column is a stem's x, and no two are its "
-            f"azimuth and distance; its columns are {listing(present)}. To score it, "
-            f"{PLACE_THE_STEMS}."
+            "azimuth and distance",
+            f"its columns are {listing(present)}. To score it, {PLACE_THE_STEMS}.",
         )
     raise unclear_column(table.name, present, "y" if "x" in found else "x", matches=[])
 
@@ -261,9 +262,9 @@ def find_positions(
         centres = _coordinates(table, found, "centre") or centres
     if centres is None or not np.isfinite(centres.x).any():
         raise InputError(
-            f"{table.name} has {azimuth} and {distance}, but no centre to measure them from; add "
-            "columns centre_x and centre_y, filled at least on each plot's first row, or name them "
-            "with columns={'centre_x': ..., 'centre_y': ...} (--column centre_x=NAME)."
+            f"{table.name} has {azimuth} and {distance}, but no centre to measure them from",
+            "add columns centre_x and centre_y, filled at least on each plot's first row, or name "
+            "them with columns={'centre_x': ..., 'centre_y': ...} (--column centre_x=NAME).",
         )
     offsets = read_offsets(table, azimuth, distance)
     return Positions(_filled_down(centres, plots), offsets, notes=(offsets.note,))

@@ -50,7 +50,7 @@ def _image_beside(path: Path, annotation: ElementTree.Element) -> Path:
         if candidate.is_file():
             return candidate
     raise InputError(
-        f"The boxes in {path.name} are in pixels; give their GeoTIFF as image= (--image)."
+        f"The boxes in {path.name} are in pixels", "give their GeoTIFF as image= (--image)."
     )
 
 
@@ -62,10 +62,12 @@ def _parse(path: Path) -> tuple[ElementTree.Element, gpd.GeoDataFrame]:
         pixel_boxes = [_box_in_pixels(item) for item in objects]
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(
-            f"{path.name} is not Pascal VOC ({one_line(error)}); export it again."
+            f"{path.name} is not Pascal VOC ({one_line(error)})", "export it again."
         ) from None
     if annotation.tag != "annotation":
-        raise InputError(f"{path.name} is not Pascal VOC: it has no <annotation>; check the file.")
+        raise InputError(
+            f"{path.name} is not Pascal VOC: it has no <annotation>", "check the file."
+        )
     labels = [item.findtext("name") for item in objects]
     return annotation, gpd.GeoDataFrame({"label": labels}, geometry=pixel_boxes)
 
@@ -141,13 +143,15 @@ def _as_reference(
     try:
         array = np.asarray(source)
     except ValueError:
-        raise InputError("The reference's rows differ in length; give x and y in each.") from None
+        raise InputError("The reference's rows differ in length", "give x and y in each.") from None
     is_numeric = array.dtype.kind in "iuf"  # signed, unsigned or floating
     if is_numeric and array.ndim == 1:
         return from_labels(array, name)
     if is_numeric and array.ndim == 2:
         return from_sheet(Table(name, pd.DataFrame(array)), columns, height_unit)
-    raise InputError(f"A {type(source).__name__} is no reference; give a file, a table or labels.")
+    raise InputError(
+        f"A {type(source).__name__} is no reference", "give a file, a table or labels."
+    )
 
 
 def _with_given_crs(reference: Reference, crs: Any) -> Reference:

@@ -162,7 +162,7 @@ class Reference:
             scan_extent = _extent_text(_map_bounds(scanned, frame))
             cure = _cure_for_no_overlap(self.table.geometry, frame, scanned_area)
             raise InputError(
-                f"{self.name} ({own_extent}) does not overlap the scan ({scan_extent}); {cure}."
+                f"{self.name} ({own_extent}) does not overlap the scan ({scan_extent})", f"{cure}."
             )
         return gpd.GeoDataFrame(self.table.drop(columns="geometry"), geometry=local)
 
@@ -172,7 +172,7 @@ def from_labels(labels: np.ndarray, name: str) -> Reference:
     # Tools mark "no tree" with 0, a negative number, NaN or the largest number of the type.
     is_tree = (labels > 0) & (labels < _LARGEST_INT32)
     if (labels[is_tree] % 1 != 0).any():
-        raise InputError(f"{name} holds fractions; per-point labels are whole tree numbers.")
+        raise InputError(f"{name} holds fractions", "per-point labels are whole tree numbers.")
     tree_ids = np.where(is_tree, labels, 0).astype(np.int64)
     return Reference("points", labels=tree_ids, name=name)
 
@@ -196,7 +196,7 @@ def from_cloud(cloud: Cloud, field: str | None) -> Reference:
     except KeyError:
         listing = ", ".join(extra_names) or "none"
         raise InputError(
-            f"Which field of {cloud.name} holds the tree ids? Give field= (--field); its extra "
-            f"fields are {listing}."
+            f"Which field of {cloud.name} holds the tree ids? Give field= (--field)",
+            f"its extra fields are {listing}.",
         ) from None
     return from_labels(labels, name=f"{field} in {cloud.name}")

@@ -236,7 +236,7 @@ def from_layer(
         # geopandas would warn of an area in degrees, but we ask only whether there is any.
         has_shape = shapely.area(geometry.to_numpy()) > 0
     elif geometry_types.isin(_LINE_TYPES).any():
-        raise InputError(f"{name} holds lines; give points for stems or polygons for crowns.")
+        raise InputError(f"{name} holds lines", "give points for stems or polygons for crowns.")
     else:
         # This makes a single point of a multipoint.
         geometry = layer.geometry.force_2d().representative_point()

@@ -132,7 +132,7 @@ def tops_in_frame(tops: Reference, frame: Frame, scanned: Bounds) -> gpd.GeoData
         # The cures for a reference name options that tops do not have.
         finding, _ = str(error).rsplit("; ", maxsplit=1)
         raise InputError(
-            f"{finding}; check x and y, or give a point layer that states its CRS."
+            f"{finding}", "check x and y, or give a point layer that states its CRS."
         ) from None
 
 

@@ -122,7 +122,7 @@ class Table:
         quoted = text.strip()[:_QUOTED_CHARACTERS]
         place = f"{self.name}, line {line}, column {column}: {quoted!r}"
         if not by_mark:
-            raise InputError(f"{place} is not a number; correct it, or leave the cell empty.")
+            raise InputError(f"{place} is not a number", "correct it, or leave the cell empty.")
         if len(marks) == 1:
             (mark,) = marks
             return by_mark[mark]
@@ -130,8 +130,8 @@ class Table:
         if not marks and "," not in text:
             return by_mark["."]
         raise InputError(
-            f"{place} could be {by_mark['.']:g} or {by_mark[',']:g}; save the file with decimal "
-            "points and no thousands separators."
+            f"{place} could be {by_mark['.']:g} or {by_mark[',']:g}",
+            "save the file with decimal points and no thousands separators.",
         )
 
     def values(self, column: object) -> np.ndarray | pd.Series:

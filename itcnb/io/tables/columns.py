@@ -136,7 +136,9 @@ def column_called(table_name: str, present: list[object], heading: object) -> ob
     for column in present:
         if str(column) == str(heading):
             return column
-    raise InputError(f"{table_name} has no column {heading!r}; its columns are {listing(present)}.")
+    raise InputError(
+        f"{table_name} has no column {heading!r}", f"its columns are {listing(present)}."
+    )
 
 
 def likely_columns(quantity: str, bare_names: Mapping[object, str]) -> list[object]:
@@ -156,8 +158,9 @@ def unclear_column(
     if matches:
         doubt = " and ".join(str(column) for column in matches) + " could each be"
     return InputError(
-        f"In {table_name}, {doubt} {quantity}; its columns are {listing(present)}. Name it with "
-        f"columns={{'{quantity}': ...}} (--column {quantity}=NAME)."
+        f"In {table_name}, {doubt} {quantity}",
+        f"its columns are {listing(present)}. Name it with columns={{'{quantity}': ...}} (--column "
+        f"{quantity}=NAME).",
     )
 
 
@@ -177,7 +180,9 @@ def find_columns(
     found: dict[str, object] = {}
     for quantity, heading in dict(given or {}).items():
         if quantity not in wanted:
-            raise ParameterError(f"Unknown key {quantity!r} in columns=; use {', '.join(wanted)}.")
+            raise ParameterError(
+                f"Unknown key {quantity!r} in columns=", f"use {', '.join(wanted)}."
+            )
         found[quantity] = column_called(table_name, present, heading)
 
     for quantity in wanted:

@@ -147,8 +147,8 @@ def _check_widths(name: str, data: dict[int, Row], width: int) -> None:
     for line, row in data.items():
         if any(row[width:]):
             raise InputError(
-                f"{name}, line {line} has {_filled_width(row)} cells under {width} columns; "
-                "if commas are both separator and decimal mark, save it with semicolons."
+                f"{name}, line {line} has {_filled_width(row)} cells under {width} columns",
+                "if commas are both separator and decimal mark, save it with semicolons.",
             )
 
 
@@ -183,7 +183,7 @@ def table_from_rows(name: str, rows: list[Row]) -> Table:
     layout = _find_layout(rows)
     data = _data_by_line(rows, layout)
     if not data:
-        raise InputError(f"{name} holds no rows of coordinates; check that it is the right file.")
+        raise InputError(f"{name} holds no rows of coordinates", "check that it is the right file.")
     data_rows = list(data.values())
 
     header = layout.header
@@ -244,13 +244,13 @@ def read_table(path: Path) -> Table:
     """Read CSV, TSV, space-separated text or xlsx, passing over titles and empty rows."""
     first_bytes = signature(path)
     if first_bytes == XLS_SIGNATURE:
-        raise InputError(f"{path.name} is an old Excel file; save it as xlsx or CSV.")
+        raise InputError(f"{path.name} is an old Excel file", "save it as xlsx or CSV.")
     if first_bytes == XLSX_SIGNATURE:
         return table_from_rows(path.name, workbook_rows(path))
 
     size = path.stat().st_size
     if size > MAX_POINTS * _BYTES_PER_POINT:
-        raise LimitError(f"{path.name} is too large to read as text; convert it to LAZ first.")
+        raise LimitError(f"{path.name} is too large to read as text", "convert it to LAZ first.")
     if size > _LARGE_FILE:
         table = _read_with_pandas(path)
         if table is not None:

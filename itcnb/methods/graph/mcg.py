@@ -217,15 +217,15 @@ class MCG(CanopyMethod):
     def resolve(self, scene: Scene) -> Self:
         if (self.conifer or self.broadleaf) and self.tree_types is None:
             raise ParameterError(
-                "MCG: settings by tree type need a map of the types; give tree_types=."
+                "MCG: settings by tree type need a map of the types", "give tree_types=."
             )
         if "resolution" in self.conifer or "resolution" in self.broadleaf:
             raise ParameterError(
-                "MCG: both tree types share one resolution; set it on the method itself."
+                "MCG: both tree types share one resolution", "set it on the method itself."
             )
         if "spectral_distance" in self.criteria and scene.image is None:
             raise ParameterError(
-                "MCG: spectral_distance needs an image; give image= or drop the criterion."
+                "MCG: spectral_distance needs an image", "give image= or drop the criterion."
             )
         resolved = super().resolve(scene)
         # With no image the share stays open, so that this method can meet one later.

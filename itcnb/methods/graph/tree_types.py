@@ -57,7 +57,7 @@ def _type_codes(crowns: gpd.GeoDataFrame, column: str) -> np.ndarray:
     codes = crowns[column].astype(str).str.strip().str.lower().map(_CODE_OF_NAME)
     if codes.isna().any():
         unknown = crowns[column][codes.isna()].iloc[0]
-        raise InputError(f"Column {column} holds {unknown!r}; write conifer or broadleaf.")
+        raise InputError(f"Column {column} holds {unknown!r}", "write conifer or broadleaf.")
     return codes.to_numpy(int)
 
 
@@ -79,7 +79,7 @@ def labelled_pixels(scene: Scene, training: Any, column: str, resolution: float)
     reference = read_reference(training)
     if reference.table is None or column not in reference.table:
         raise InputError(
-            f"{reference.name} has no column {column!r}; add one that says conifer or broadleaf."
+            f"{reference.name} has no column {column!r}", "add one that says conifer or broadleaf."
         )
     grid = scene.grid(resolution)
     crowns = reference.in_frame(scene.frame, grid.bounds).dropna(subset=column)
@@ -114,7 +114,7 @@ def _held_out_accuracy(pixels: LabelledPixels) -> float:
     for code in _CODE_OF_NAME.values():
         crowns = np.unique(pixels.crown_numbers[pixels.types == code])
         if len(crowns) < 2:
-            raise InputError("Training needs two crowns of each type under the image; add more.")
+            raise InputError("Training needs two crowns of each type under the image", "add more.")
         held_out_crowns.append(crowns[::2])
     # Whole crowns are held out: pixels of one crown are too alike to test each other.
     is_held_out = np.isin(pixels.crown_numbers, np.concatenate(held_out_crowns))

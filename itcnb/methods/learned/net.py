@@ -47,8 +47,9 @@ def network_file(weights: str) -> Path:
     path = Path(weights).expanduser()
     if not path.is_file():
         raise ParameterError(
-            f"weights cannot be {weights!r}; give {ALL_SITES}, {HELD_OUT}, or the path of an ONNX "
-            "file that python -m training wrote."
+            f"weights cannot be {weights!r}",
+            f"give {ALL_SITES}, {HELD_OUT}, or the path of an ONNX file that python -m training "
+            "wrote.",
         )
     return path
 
@@ -62,7 +63,7 @@ def judge_of(weights: str) -> ConfidenceModel:
         return ConfidenceModel.read(path)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"{path} is not a judge that python -m training wrote; replace it or delete it."
+            f"{path} is not a judge that python -m training wrote", "replace it or delete it."
         ) from error
 
 

@@ -221,7 +221,8 @@ class ShiftMethod(PointMethod):
         if widest > MAX_KERNEL_RADIUS:
             raise LimitError(
                 f"The kernel would be {widest:.0f} m in radius, over the limit of "
-                f"{MAX_KERNEL_RADIUS:.0f} m; use a smaller size, and check that z is in metres."
+                f"{MAX_KERNEL_RADIUS:.0f} m",
+                "use a smaller size, and check that z is in metres.",
             )
         key = ("shift index", self.min_height, self.thinning)
         return scene.cached(

@@ -124,9 +124,9 @@ def _is_normalized_without_class(cloud: Cloud, x: np.ndarray, y: np.ndarray, z: 
     by_field = f"name the field with the heights ({fields}) with columns={{'height': ...}}; "
     raise InputError(
         f"No ground can be found in {cloud.name}: its lowest points form no surface. Give a "
-        f"terrain model as terrain= (--terrain); {by_field if fields else ''}or give "
-        "normalized=True (--normalized yes) if z is already height, or normalized=False to take "
-        "the lowest points all the same."
+        "terrain model as terrain= (--terrain)",
+        f"{by_field if fields else ''}or give normalized=True (--normalized yes) if z is already "
+        "height, or normalized=False to take the lowest points all the same.",
     )
 
 

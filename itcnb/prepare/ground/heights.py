@@ -57,8 +57,8 @@ def _with_given_heights(prepared: Prepared, height: np.ndarray, why_missing: str
 def _from_terrain(prepared: Prepared, cloud: Cloud, terrain: Terrain) -> Prepared:
     if cloud.normalized or cloud.height_field:
         raise ParameterError(
-            f"The heights of {cloud.name} were said to be known already; give either those or a "
-            "terrain model."
+            f"The heights of {cloud.name} were said to be known already",
+            "give either those or a terrain model.",
         )
     points = prepared.points
     height, notes = heights_above(
@@ -75,7 +75,8 @@ def _from_field(prepared: Prepared, cloud: Cloud, field: str) -> Prepared:
     if not len(known) or np.quantile(known, _CANOPY_QUANTILE) > TALLEST_TREE:
         raise InputError(
             f"The field {field} of {cloud.name} does not hold heights above the ground in the unit "
-            "of z; name another with columns={'height': ...} (--column height=NAME)."
+            "of z",
+            "name another with columns={'height': ...} (--column height=NAME).",
         )
     prepared = prepared.noting(f"Heights were taken from the field {field}.")
     return _with_given_heights(

@@ -205,8 +205,9 @@ def check_span(span: float, inputs: str) -> None:
     """Refuse a survey whose `inputs`, such as "files", span too many metres."""
     if span > MAX_EXTENT:
         raise LimitError(
-            f"The {inputs} span {span / 1000:,.0f} km, over the limit of "
-            f"{MAX_EXTENT / 1000:.0f} km for one survey; run each district on its own."
+            f"The {inputs} span {span / 1000:,.0f} km, over the limit of {MAX_EXTENT / 1000:.0f} "
+            "km for one survey",
+            "run each district on its own.",
         )
 
 
@@ -215,7 +216,7 @@ def _outer_corners(summaries: list[Summary]) -> tuple[np.ndarray, np.ndarray]:
     corners = [corner for summary in summaries for corner in summary.corners]
     if not corners:
         raise InputError(
-            "Every point of the survey is flagged as noise or withheld; check its export."
+            "Every point of the survey is flagged as noise or withheld", "check its export."
         )
     south_west = np.min(corners, axis=0)
     north_east = np.max(corners, axis=0)
@@ -267,7 +268,7 @@ def _tiles(
     for place, points_of_zone in sorted(points_in.items()):
         if points_of_zone.total() > MAX_POINTS:
             raise LimitError(
-                f"A tile would hold over {MAX_POINTS:,} points; use a smaller tile size."
+                f"A tile would hold over {MAX_POINTS:,} points", "use a smaller tile size."
             )
         core = layout.core(place)
         buffered = core.widened(layout.margin)

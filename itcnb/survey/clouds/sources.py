@@ -132,8 +132,8 @@ class ScanFile:
         """Decompress the file a chunk at a time, and store its points, index and summary."""
         if signature(existing_file(self.path)) != LAS_SIGNATURE:
             raise InputError(
-                f"{self.name} is not LAS or LAZ, which tiling needs; convert it, or run it "
-                "alone without tiles."
+                f"{self.name} is not LAS or LAZ, which tiling needs",
+                "convert it, or run it alone without tiles.",
             )
         tables = {}
         chunk_sizes = []
@@ -157,7 +157,7 @@ class ScanFile:
                 tables[str(chunk)] = table.to_array()
                 chunk_sizes.append(len(records))
         if not chunk_sizes:
-            raise InputError(f"{self.name} has no points; remove it, or export it again.")
+            raise InputError(f"{self.name} has no points", "remove it, or export it again.")
 
         # The CRS and the units come from the header, so the last chunk speaks for all.
         summary = Summary(
@@ -179,7 +179,8 @@ class ScanFile:
         if span > MAX_EXTENT:
             raise InputError(
                 f"{self.name} spans {span / 1000:,.0f} km, so its coordinates are damaged or in "
-                "another unit; export it again."
+                "another unit",
+                "export it again.",
             )
 
     def pieces(self, box: Box) -> Iterator[Piece]:

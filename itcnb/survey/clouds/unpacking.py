@@ -112,7 +112,7 @@ def ensure_unpacked(sources: Iterable[ScanFile], client: Client) -> None:
     failures = _unpack(sources, client)
     if failures:
         raise InputError(
-            f"A file changed while the survey ran; run it again. {first_reason(failures)}"
+            "A file changed while the survey ran", f"run it again. {first_reason(failures)}"
         )
 
 
@@ -207,8 +207,8 @@ def read_sources(
     for source in readable:
         if not source.has_summary:
             raise OutputError(
-                f"The workers' copy of {source.name} is not in {out}; use a folder "
-                "that all machines share."
+                f"The workers' copy of {source.name} is not in {out}",
+                "use a folder that all machines share.",
             )
     summaries = {source.name: source.summary() for source in readable}
     others = misfits({name: System(one.crs, one.xy_unit) for name, one in summaries.items()})

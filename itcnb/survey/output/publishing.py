@@ -110,7 +110,7 @@ def write_outputs(
     failures = run_steps(steps, label="Writing", unit="file", client=request.client)
     if failures:
         raise OutputError(
-            f"An output could not be written; run the survey again. {first_reason(failures)}"
+            "An output could not be written", f"run the survey again. {first_reason(failures)}"
         )
     for name, path in moves.items():
         path.replace(staging / name)

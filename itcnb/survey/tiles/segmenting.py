@@ -207,6 +207,6 @@ def segment_tiles(work: list[Work], client: Client) -> Segmented:
     tiles = open_tiles(workspace, finished)
     if all(NO_IMAGE in tile.report.notes for tile in tiles):
         raise InputError(
-            "The image covers nothing of the survey; check that it is the right one, and its CRS."
+            "The image covers nothing of the survey", "check that it is the right one, and its CRS."
         )
     return Segmented(tiles, list(finished.values()), failures)

@@ -61,14 +61,15 @@ def thinned(count: int, budget: int) -> np.ndarray:
 def _shown_rows(points: Points, bounds: Any, budget: int) -> np.ndarray:
     """The points within the bounds, thinned evenly to the budget."""
     if not (isinstance(budget, int | np.integer) and budget > 0):
-        raise ParameterError(f"budget cannot be {budget!r}; give a number of points above 0.")
+        raise ParameterError(f"budget cannot be {budget!r}", "give a number of points above 0.")
     rows = np.arange(len(points))
     if bounds is not None:
         rows = np.flatnonzero(Extent(*bounds).holds(points.x, points.y))
     if not len(rows):
         raise ParameterError(
-            "No point lies within the bounds; give west, south, east and north in metres from the "
-            "scan's corner, as on the axes of its maps."
+            "No point lies within the bounds",
+            "give west, south, east and north in metres from the scan's corner, as on the axes of "
+            "its maps.",
         )
     return rows[thinned(len(rows), budget)]
 

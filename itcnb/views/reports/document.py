@@ -79,7 +79,7 @@ def page_path(path: str | Path) -> Path:
     """The path, if its name is that of a web page."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
-        raise OutputError(f"{path.name} would be a web page; give it a name that ends in .html.")
+        raise OutputError(f"{path.name} would be a web page", "give it a name that ends in .html.")
     return path
 
 

@@ -53,14 +53,14 @@ def report(result: Result | Inventory, path: str | Path, reference: Any = None) 
     path = page_path(path)
     if isinstance(result, Inventory):
         if reference is not None:
-            raise ParameterError("An inventory takes its field plots itself; drop reference=.")
+            raise ParameterError("An inventory takes its field plots itself", "drop reference=.")
         page = inventory_page(result)
     elif isinstance(result, Result):
         page = result_page(result, None if reference is None else evaluate(result, reference))
     else:
         raise InputError(
-            f"A {type(result).__name__} has no report; give a result, or an inventory, which can "
-            "be made of a survey too."
+            f"A {type(result).__name__} has no report",
+            "give a result, or an inventory, which can be made of a survey too.",
         )
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
