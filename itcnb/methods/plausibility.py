@@ -3,18 +3,17 @@
 import numpy as np
 
 from itcnb.core.geometry.grid import Grid
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.prepare.scene import options_of
 from itcnb.results.result import Result
 
 # In metres. Few forests are taller, and most that are measured in feet seem to be.
 _TALLEST_USUAL_TREE = 65
-# In metres. Only a giant in the open has a wider crown.
-_WIDEST_USUAL_CROWN = 30
 
-# The scan is judged in squares of this many metres, so that a young stand shows beside an old one.
+# The scan is examined in squares of this many metres, so a young stand shows beside an old one.
 _SQUARE = 10.0
-# So many points are plenty to judge by, and taking no more keeps this quick.
+# So many points are plenty for that, and taking no more keeps this quick.
 _ENOUGH_POINTS = 100_000
 # Metres. Lower returns are grass, or the roughness of the ground.
 _LOWEST_VEGETATION = 0.5
@@ -33,7 +32,7 @@ _OTHER_CAUSES = ("min_area", "smoothing_size")
 _HARMLESS = 0.25
 
 
-def notes_on_tall_trees(result: Result) -> tuple[str, ...]:
+def notes_on_tall_trees(result: Result) -> tuple[Note, ...]:
     """A warning if a scan without a CRS has trees as tall as ordinary ones would be in feet."""
     if result.scene.frame.crs is not None:
         return ()
@@ -41,39 +40,14 @@ def notes_on_tall_trees(result: Result) -> tuple[str, ...]:
     # Heights that no tree has were noted when they were measured.
     if not _TALLEST_USUAL_TREE < tallest <= TALLEST_TREE:
         return ()
-    return (
-        f"Warning: The tallest tree is {tallest:.0f} m high, and the scan names no CRS. If it is "
-        "in feet, give units='ft' (--units ft), or z_units='ft' (--z-units ft) for z alone.",
+    cause = (
+        f"The tallest tree is {tallest:.0f} m high, and the scan names no CRS, so it may be "
+        "in feet."
     )
-
-
-def _span_of_each_tree(coordinate: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """How far the points with each label reach along one axis."""
-    label_count = labels.max(initial=0) + 1
-    lowest = np.full(label_count, np.inf)
-    highest = np.full(label_count, -np.inf)
-    np.minimum.at(lowest, labels, coordinate)
-    np.maximum.at(highest, labels, coordinate)
-    return highest - lowest
-
-
-def notes_on_wide_crowns(result: Result, cure: str) -> tuple[str, ...]:
-    """A warning, ending in `cure`, if a crown is huge and wider than its tree is tall."""
-    points = result.scene.points
-    labels = result.point_labels
-    tree_ids = labels[result.top_points]
-    west_to_east = _span_of_each_tree(points.x, labels)[tree_ids]
-    south_to_north = _span_of_each_tree(points.y, labels)[tree_ids]
-    # This is the side of a square as large as the box around the crown.
-    widths = np.sqrt(west_to_east * south_to_north)
-    heights = points.height[result.top_points]
-    is_too_wide = widths > np.maximum(heights, _WIDEST_USUAL_CROWN)
-    if not is_too_wide.any():
-        return ()
-    return (
-        f"Warning: A crown is {widths[is_too_wide].max():.0f} m across, so it is probably many "
-        f"trees run together. {cure}",
+    cure = Cure(
+        "If it is, give {}, or {} for z alone.", Option("units", "ft"), Option("z_units", "ft")
     )
+    return (warning(cause, cure, code="tall_trees"),)
 
 
 def _share_of_squares_hidden(result: Result) -> float:
@@ -90,7 +64,7 @@ def _share_of_squares_hidden(result: Result) -> float:
     return np.sum(has_vegetation & is_low & has_few_trees) / max(has_vegetation.sum(), 1)
 
 
-def notes_on_hidden_trees(result: Result) -> tuple[str, ...]:
+def notes_on_hidden_trees(result: Result) -> tuple[Note, ...]:
     """A note if much of a scan has low vegetation that is in no tree, or else none."""
     # Outside an area no point is in a tree, whatever the settings.
     if options_of(result.scene).area is not None and len(result.top_points):
@@ -98,13 +72,15 @@ def notes_on_hidden_trees(result: Result) -> tuple[str, ...]:
     if _share_of_squares_hidden(result) < _LEAST_SHARE_OF_SQUARES:
         return ()
     method = result.method
-    causes = []
+    settings: list[Cure | Option] = []
     if method.min_height > _LOWEST_VEGETATION:
-        causes.append(f"min_height (now {method.min_height:g} m)")
-    causes += [name for name in _OTHER_CAUSES if getattr(method, name, 0) > _HARMLESS]
-    if not causes:
+        now = f"{method.min_height:g}"
+        settings.append(Cure("{} (now {} m)", Option("min_height", of="method"), now))
+    for name in _OTHER_CAUSES:
+        if getattr(method, name, 0) > _HARMLESS:
+            settings.append(Option(name, of="method"))
+    if not settings:
         return ()
-    return (
-        "Much of the vegetation is low, and is in no tree. If it is young trees and not shrubs, "
-        f"lower {' and '.join(causes)}.",
-    )
+    listing = Cure(" and ".join(["{}"] * len(settings)), *settings)
+    cure = Cure("If it is young trees and not shrubs, lower {}.", listing)
+    return (Note("Much of the vegetation is low, and is in no tree.", cure, code="low_vegetation"),)

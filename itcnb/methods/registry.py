@@ -33,7 +33,9 @@ def method_class(name: str) -> type[Method]:
     """The class of a built-in method. Only that method's code is imported."""
     key = name.strip().lower()
     if key not in METHODS:
-        raise ParameterError(f"Unknown method {name!r}", f"choose from {', '.join(METHODS)}.")
+        raise ParameterError(
+            f"Unknown method {name!r}", f"choose from {', '.join(METHODS)}.", code="unknown_method"
+        )
     return getattr(itcnb, METHODS[key])
 
 
@@ -46,5 +48,7 @@ def as_method(method: Any, /, **settings: Any) -> Method:
     if isinstance(method, type) and issubclass(method, itcnb.Method):
         return method(**settings)
     raise ParameterError(
-        f"{method!r} is not a method", "give a name such as 'watershed', or an itcnb.Method."
+        f"{method!r} is not a method",
+        "give a name such as 'watershed', or an itcnb.Method.",
+        code="unknown_method",
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, LimitError, ParameterError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
 from itcnb.methods.base import Method
 from itcnb.methods.plausibility import notes_on_hidden_trees, notes_on_tall_trees
@@ -42,6 +43,7 @@ def _check_memory(scene: Scene) -> None:
         raise LimitError(
             f"{scene.name} needs {needed / 1e9:,.0f} GB or more in one piece",
             "use itcnb.segment_survey or the command itcnb segment, which work in tiles.",
+            code="too_many_cells",
         )
 
 
@@ -50,7 +52,8 @@ def check_takes_tops(method: Method) -> None:
     if not method.uses_tops:
         name = method_name(method)
         raise ParameterError(
-            f"{name} finds its own tops", "use watershed, dalponte or silva with tops=."
+            f"{name} finds its own tops",
+            Cure("use watershed, dalponte or silva with {}.", Option("tops")),
         )
 
 
@@ -61,6 +64,7 @@ def _check_inputs(method: Method, scene: Scene, has_own_tops: bool) -> None:
         raise InputError(
             f"{name} needs a point cloud, and {scene.name} is a canopy model",
             "give a LAS or LAZ file, or use auto, net, watershed, dalponte, silva or mcg.",
+            code="needs_cloud",
         )
     if has_own_tops:
         check_takes_tops(method)
@@ -70,11 +74,13 @@ def _result_without_trees(scene: Scene, method: Method) -> Result:
     """An empty result, with all the columns that the method would have added."""
     no_labels = np.zeros(len(scene.points), int)
     result = method.annotate(Result.from_labels(scene, no_labels, method))
-    note = f"No point is {method.min_height:g} m or more above the ground, so there are no trees."
-    note += " For smaller ones, lower min_height."
+    cause = f"No point is {method.min_height:g} m or more above the ground, so there are no trees."
+    cure = Cure("For smaller ones, lower {}.", Option("min_height", of="method"))
     if scene.has_cloud and not scene.is_normalized and not scene.cloud.has_later_returns:
-        note += " If it shows only the top of a closed canopy, give terrain= (--terrain)."
-    return result.with_extras(notes=(note,))
+        cure = Cure(
+            "{} If it shows only the top of a closed canopy, give {}.", cure, Option("terrain")
+        )
+    return result.with_extras(notes=(Note(cause, cure, code="no_trees"),))
 
 
 def segment(
@@ -172,5 +178,6 @@ def segment(
     result = chosen.annotate(Result.from_labels(scene, labels, chosen))
     notes = notes_on_hidden_trees(result) + notes_on_tall_trees(result)
     if image is not None and not chosen.uses_image:
-        notes += (f"{method_name(chosen)} makes no use of the image; mcg does.",)
+        cause = f"{method_name(chosen)} makes no use of the image"
+        notes += (Note(cause, "mcg does.", code="unused_image"),)
     return result.with_extras(notes=notes) if notes else result

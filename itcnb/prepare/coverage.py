@@ -8,6 +8,7 @@ import shapely
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.hulls import hull_corners
 from itcnb.core.geometry.points import DENSITY_CELL, Points, cell_counts, to_steps
+from itcnb.core.notes import Note, warning
 
 # A cell is at least this many point spacings wide. It should then hold 64 points or more, so an
 # empty one is a real gap in the scan and no accident.
@@ -61,7 +62,7 @@ def outline(x: np.ndarray, y: np.ndarray, density: float) -> shapely.Geometry:
     return hull.difference(shapely.union_all(gaps))
 
 
-def notes_on_uneven_density(points: Points, density: float) -> tuple[str, ...]:
+def notes_on_uneven_density(points: Points, density: float) -> tuple[Note, ...]:
     """A warning if much of the forest is scanned far more sparsely than `density` points/m²."""
     grid, counts = cell_counts(points.x, points.y, _CELL)
     # A cell at the edge of the scan has few points because it is only partly covered.
@@ -81,8 +82,9 @@ def notes_on_uneven_density(points: Points, density: float) -> tuple[str, ...]:
     if share < _SHARE_OF_FOREST:
         return ()
     sparse_density = np.median(sparse_counts) / _CELL**2
-    return (
-        f"Warning: The settings suit {density:g} points/m², but {share:.0%} of the forest has only "
-        f"about {sparse_density:.2g} and may lose trees; give the two parts to a survey as "
-        "separate files, so that each gets its own settings.",
+    cause = (
+        f"The settings suit {density:g} points/m², but {share:.0%} of the forest has only about "
+        f"{sparse_density:.2g} and may lose trees"
     )
+    cure = "give the two parts to a survey as separate files, so that each gets its own settings."
+    return (warning(cause, cure, code="uneven_density"),)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Option
 from itcnb.io.rasters.images import Image
 from itcnb.prepare.scene import Scene, as_scene
 
@@ -27,7 +28,8 @@ _COMPONENTS = 3
 def scene_image(scene: Scene) -> Image:
     """The scene's image, which must be there."""
     if scene.image is None:
-        raise InputError("This step needs an image", "give one with image= (--image).")
+        cure = Cure("give one with {}.", Option("image"))
+        raise InputError("This step needs an image", cure, code="needs_image")
     return scene.image
 
 

@@ -7,7 +7,11 @@ from itcnb.core.errors import InputError, ParameterError
 
 def _as_intensity(intensity: np.ndarray | None) -> np.ndarray:
     if intensity is None:
-        raise InputError("This cloud has no intensity", "use a scan that was exported with it.")
+        raise InputError(
+            "This cloud has no intensity",
+            "use a scan that was exported with it.",
+            code="missing_column",
+        )
     return np.asarray(intensity, float)
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from itcnb.core.cloud import BUILDING, HIGH_NOISE, LOW_NOISE, STRUCTURES, WATER, Cloud
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.points import group_by
+from itcnb.core.notes import Note
 from itcnb.core.runtime.jit import compiled
 from itcnb.prepare.options import NOISE_DISTANCE
 
@@ -243,7 +244,7 @@ def find_noise(cloud: Cloud) -> np.ndarray:
     return is_noise
 
 
-def _noise_notes(flagged_count: int, isolated_count: int) -> tuple[str, ...]:
+def _noise_notes(flagged_count: int, isolated_count: int) -> tuple[Note, ...]:
     kinds = []
     if flagged_count:
         kinds.append(f"{flagged_count:,} flagged as noise or structures")
@@ -251,12 +252,12 @@ def _noise_notes(flagged_count: int, isolated_count: int) -> tuple[str, ...]:
         kinds.append(f"{isolated_count:,} isolated")
     if not kinds:
         return ()
-    return (f"Points left out, with label 0: {' and '.join(kinds)}.",)
+    return (Note(f"Points left out, with label 0: {' and '.join(kinds)}.", code="noise"),)
 
 
 def sort_out_noise(
     cloud: Cloud, distance: float = NOISE_DISTANCE, wanted_classes: Collection[int] | None = None
-) -> tuple[np.ndarray, tuple[str, ...]]:
+) -> tuple[np.ndarray, tuple[Note, ...]]:
     """The mask of `find_noise`, and a note on what it found, if it found anything.
 
     With a `distance` of 0, no point counts as isolated.

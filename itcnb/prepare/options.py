@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from itcnb.core.errors import ParameterError
+from itcnb.core.notes import Cure, Option
 from itcnb.io.areas import AREA_MARGIN, Area, as_area
 from itcnb.io.rasters.terrain import Terrain, as_terrain
 
@@ -44,8 +45,11 @@ def _as_noise_distance(noise: Any) -> float:
     if not (distance == 0 or _SHORTEST_NOISE_DISTANCE <= distance <= _LONGEST_NOISE_DISTANCE):
         raise ParameterError(
             f"noise cannot be {noise!r}",
-            f"give a distance from {_SHORTEST_NOISE_DISTANCE} to {_LONGEST_NOISE_DISTANCE} m, or "
-            "False (--noise off) to keep every point.",
+            Cure(
+                f"give a distance from {_SHORTEST_NOISE_DISTANCE} to {_LONGEST_NOISE_DISTANCE} m, "
+                "or {} to keep every point.",
+                Option("noise", False),
+            ),
         )
     return distance
 

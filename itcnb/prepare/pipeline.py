@@ -7,7 +7,7 @@ from itcnb.core.cloud import GROUND, Cloud
 from itcnb.core.errors import MAX_EXTENT, TILING_ADVICE, InputError, LimitError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.geometry.points import Points, canonical_order, nominal, point_density, snap
-from itcnb.core.notes import Cure
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.runtime.progress import announce
 from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.prepare.coverage import notes_on_uneven_density
@@ -34,7 +34,9 @@ def _check_some_are_left(cloud: Cloud, kept_count: int) -> None:
     if kept_count:
         return
     which = " that are not flagged as noise, water or a structure" if len(cloud) else ""
-    raise InputError(f"There are no points in {cloud.name}{which}", "check how it was exported.")
+    raise InputError(
+        f"There are no points in {cloud.name}{which}", "check how it was exported.", code="no_data"
+    )
 
 
 def _check_extent(cloud: Cloud, extent: float) -> None:
@@ -98,14 +100,19 @@ def _in_chosen_classes(prepared: Prepared, cloud: Cloud, classes: tuple[int, ...
     is_chosen = np.zeros(len(prepared.points), bool)
     is_chosen[prepared.place[is_chosen_in_file]] = True
     listing = ", ".join(map(str, classes))
-    cure = "itcnb info lists the classes of a scan"
+    cure = "itcnb info lists the classes of a scan."
     is_other = ~is_chosen & ~prepared.points.is_ground
     if is_other.all():
-        raise InputError(f"{cloud.name} has no ground and no point in class {listing}", f"{cure}.")
+        raise InputError(
+            f"{cloud.name} has no ground and no point in class {listing}", cure, code="no_data"
+        )
     if not is_chosen.any():
         # This is no error, because one tile of a survey may well have no trees.
-        prepared = prepared.noting(f"Warning: No point is in class {listing}; {cure}.")
-    return prepared.without(is_other, f"Left out {{}} points that are not in class {listing}.")
+        prepared = prepared.noting(
+            warning(f"No point is in class {listing}", cure, code="empty_class")
+        )
+    why = Note(f"Left out {{}} points that are not in class {listing}.", code="other_classes")
+    return prepared.without(is_other, why)
 
 
 def _without_structures(prepared: Prepared, cloud: Cloud) -> Prepared:
@@ -116,9 +123,11 @@ def _without_structures(prepared: Prepared, cloud: Cloud) -> Prepared:
     found = find_structures(prepared.points, prepared.density, has_later_return)
     roof_count = np.count_nonzero(found.is_roof)
     wire_count = np.count_nonzero(found.is_wire & ~found.is_roof)
-    why = (
+    why = Note(
         f"Left out {roof_count:,} points on roofs and walls and {wire_count:,} on wires, which "
-        "have no such class; keep_structures=True (--keep-structures) keeps them."
+        "have no such class",
+        Cure("{} keeps them.", Option("keep_structures", True)),
+        code="structures",
     )
     return prepared.without(found.is_roof | found.is_wire, why)
 
@@ -150,7 +159,10 @@ def prepare_cloud(
 def prepare_cells(canopy: CanopyRaster, options: Options) -> Prepared:
     """Make a point at the centre of each cell of a canopy model that has a value."""
     if options.classes is not None:
-        raise InputError(f"{canopy.name} is a raster, which has no classes", "leave classes= out.")
+        cure = Cure("leave {} out.", Option("classes"))
+        raise InputError(
+            f"{canopy.name} is a raster, which has no classes", cure, code="needs_cloud"
+        )
     cells = np.flatnonzero(np.isfinite(canopy.values))
     x, y = canopy.grid.centre(*np.unravel_index(cells, canopy.values.shape))
     height = canopy.values.ravel()[cells].astype(float)

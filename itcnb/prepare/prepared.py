@@ -9,6 +9,7 @@ import numpy as np
 
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.geometry.points import Points
+from itcnb.core.notes import Note, revised
 
 #: The place of a point of the input that is not among the prepared points.
 LEFT_OUT = -1
@@ -32,7 +33,7 @@ class Prepared:
         Whether the input's z was already height above ground.
     is_given_heights : bool
         Whether the heights came from a terrain model or a field, and not from the scan's ground.
-    notes : tuple of str
+    notes : tuple of Note
         What was left out or assumed, for the user.
     spared : ndarray of bool, optional
         For each point of the input, whether it must not be left out.
@@ -44,10 +45,10 @@ class Prepared:
     density: float
     normalized: bool = False
     is_given_heights: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     spared: np.ndarray | None = None
 
-    def noting(self, *notes: str) -> Prepared:
+    def noting(self, *notes: Note) -> Prepared:
         """With some more notes."""
         return replace(self, notes=self.notes + notes)
 
@@ -55,8 +56,8 @@ class Prepared:
         """With other values for some attributes of the points."""
         return replace(self, points=replace(self.points, **values))
 
-    def without(self, is_unwanted: np.ndarray, why: str = "") -> Prepared:
-        """Without some of the points. If any go, `why` becomes a note with their count at {}."""
+    def without(self, is_unwanted: np.ndarray, why: Note | None = None) -> Prepared:
+        """Without some of the points. If any go, `why` is noted, with their count at its {}."""
         if self.spared is not None:
             is_unwanted = is_unwanted & ~self.spared[self.points.index]
         if not is_unwanted.any():
@@ -66,6 +67,7 @@ class Prepared:
         # A place of -1 picks the last value, and so what was left out before stays left out.
         new_place = np.append(new_place, LEFT_OUT).astype(np.int32)
         fewer = replace(self, points=self.points[is_kept], place=new_place[self.place])
-        if not why:
+        if why is None:
             return fewer
-        return fewer.noting(why.format(f"{np.count_nonzero(is_unwanted):,}"))
+        count = f"{np.count_nonzero(is_unwanted):,}"
+        return fewer.noting(revised(why, cause=why.cause.format(count)))

@@ -16,6 +16,7 @@ from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame, Grid, lowest_per_cell
 from itcnb.core.geometry.points import SPARSE_DENSITY, Points
 from itcnb.core.geometry.triangulation import interpolate_linear
+from itcnb.core.notes import Note
 from itcnb.core.runtime.cache import StageCache
 from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.rasters.canopy import CanopyRaster, is_raster, read_canopy
@@ -216,6 +217,7 @@ class Scene:
             raise InputError(
                 "This step needs a point cloud, and the input is a canopy model",
                 "give a LAS or LAZ file.",
+                code="needs_cloud",
             )
         return self.source
 
@@ -255,14 +257,15 @@ class Scene:
         return self._prepared.normalized
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What was assumed, converted or left out on the way here."""
         notes = self.source.notes + self._prepared.notes
         if self.has_cloud and self.density < SPARSE_DENSITY:
-            notes += (
+            cause = (
                 f"About {self.density:g} points/m² is too sparse to tell trees apart; expect only "
-                "the largest, or none.",
+                "the largest, or none."
             )
+            notes += (Note(cause, code="sparse_scan"),)
         return notes
 
     def in_file_order(self, values: np.ndarray, fill: float = 0) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from itcnb.core.errors import ParameterError
+from itcnb.core.notes import Note
 from itcnb.core.runtime.progress import announce
 from itcnb.results.result import Result, check_is_result
 from itcnb.uncertainty.ensembles import Templates, build_ensembles
@@ -107,7 +108,8 @@ def add_shape_probability(
     field = result.scene.in_file_order(probability, np.nan)
     raster = result.scene.raster(_cell_means(result, probability), FIELD, result.resolution)
     estimated = np.isfinite(probability[result.top_points]).sum()
-    note = f"{estimated:,} of {len(tree_counts):,} trees have a shape probability."
+    cause = f"{estimated:,} of {len(tree_counts):,} trees have a shape probability."
+    note = Note(cause, code="shape_probability")
     return result.with_extras(
         columns, fields={FIELD: field}, rasters={FIELD: raster}, notes=(note,)
     )
@@ -232,9 +234,10 @@ def filter_by_probability(result: Result, threshold: float = DEFAULT_THRESHOLD) 
         if name != FIELD:
             columns[name] = values[is_left]
 
-    note = (
+    note = Note(
         f"{is_dropped.sum():,} points with a shape probability under {threshold:g} were taken "
-        "out of their trees."
+        "out of their trees.",
+        code="filtered_points",
     )
     return filtered.with_extras(
         columns, fields=result.fields, rasters=result.rasters, notes=(note,)

@@ -12,6 +12,7 @@ import numpy as np
 
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.alpha import alpha_shape
+from itcnb.core.notes import Cure, Option
 from itcnb.core.runtime.threads import map_threads
 from itcnb.io.folders.staging import replacing
 from itcnb.io.paths import existing_file
@@ -181,7 +182,9 @@ class TemplateLibrary:
         settings = settings or ShapeSettings()
         plots = [results] if isinstance(results, Result) else list(results)
         if not plots or not all(isinstance(plot, Result) for plot in plots):
-            raise ParameterError("Templates come from results", "give one, or a list of them.")
+            raise ParameterError(
+                "Templates come from results", "give one, or a list of them.", code="wrong_object"
+            )
 
         def templates_of(plot: Result) -> TemplateLibrary:
             library, _ = cls.of_segments(tree_segments(plot, settings), settings.upper_share)
@@ -198,7 +201,7 @@ class TemplateLibrary:
             raise ParameterError(
                 f"The templates describe the top {other.upper_share:g} of a tree, not "
                 f"{self.upper_share:g}",
-                "use the same upper_share for both.",
+                Cure("use the same {} for both.", Option("upper_share", of="method")),
             )
         is_new = ~np.isin(other.fingerprints, self.fingerprints)
         is_new_byte = np.repeat(is_new, other.lengths)
@@ -261,10 +264,14 @@ class TemplateLibrary:
                 return library
         except _SIGNS_OF_DAMAGE:
             raise InputError(
-                f"{path.name} is damaged or is no template library", "build it again."
+                f"{path.name} is damaged or is no template library",
+                "build it again.",
+                code="damaged_file",
             ) from None
         raise InputError(
-            f"{path.name} has format version {version}, from a newer itcnb", "upgrade itcnb."
+            f"{path.name} has format version {version}, from a newer itcnb",
+            "upgrade itcnb.",
+            code="newer_format",
         )
 
     def _check_sizes(self) -> None:

@@ -4,22 +4,23 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.methods.plausibility import notes_on_wide_crowns
-from itcnb.views.reports.document import warnings_and_remarks
+from itcnb.core.notes import Option, warnings_among
+from itcnb.methods.points.shift import notes_on_wide_crowns
 from tests import scans
 
 FOOT = 0.3048
 
 
 def warnings_of(result):
-    return [note for note in result.notes if note.startswith("Warning")]
+    return list(warnings_among(result.notes))
 
 
 def test_heights_in_feet_are_suspected_if_no_crs_says_otherwise(cones):
     in_feet = cones[["x", "y", "z"]].assign(z=cones.z / FOOT)
     (warning,) = warnings_of(itcnb.segment(in_feet, "watershed"))
     assert f"The tallest tree is {20 / FOOT:.0f} m high" in warning
-    assert "z_units='ft'" in warning
+    assert warning.code == "tall_trees"
+    assert warning.cure.options == (Option("units", "ft"), Option("z_units", "ft"))
 
     for told in ({"z_units": "ft"}, {"crs": "EPSG:32632"}):
         assert warnings_of(itcnb.segment(itcnb.read_cloud(in_feet, **told), "watershed")) == []
@@ -37,16 +38,12 @@ def test_modes_that_chain_through_a_stand_are_named_with_a_cure_that_works(plant
     stated_width = float(warning.split()[4])
     assert stated_width == pytest.approx(np.sqrt((east - west) * (north - south)), abs=1.5)
 
+    assert warning.code == "wide_crowns"
+    assert warning.cause.endswith("they chain from tree to tree")
+    assert warning.cure.options == (Option("merge_distance", of="method"),)
     assert "use a larger one, or lower merge_distance" in warning
     for cured in (itcnb.AMS3D(), itcnb.AMS3D(m1=0.06, merge_distance=0.25)):
         assert warnings_of(itcnb.segment(plantation, cured)) == []
-
-
-def test_a_report_keeps_the_warning_and_leaves_out_the_setting(plantation):
-    chained = itcnb.segment(plantation, itcnb.AMS3D(m1=0.06))
-    (warning,), _ = warnings_and_remarks(chained.notes)
-    assert "many trees run together" in warning
-    assert warning.endswith("they chain from tree to tree.")
 
 
 @pytest.mark.parametrize(
@@ -62,4 +59,4 @@ def test_a_crown_must_be_both_huge_and_wider_than_tall(height, radius, is_warned
     scene = itcnb.Scene(one_tree)
     labels = np.ones(len(scene.points), int)
     result = itcnb.Result.from_labels(scene, labels, itcnb.AMS3D())
-    assert bool(notes_on_wide_crowns(result, cure="")) == is_warned_of
+    assert bool(notes_on_wide_crowns(result)) == is_warned_of

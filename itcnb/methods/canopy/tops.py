@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.core.geometry.grid import Grid
+from itcnb.core.notes import Note
 from itcnb.core.runtime.jit import compiled
 
 # Keeps a cell that lies exactly on a window's rim inside it, whatever the rounding.
@@ -248,7 +249,7 @@ def place_tops(
     )
 
 
-def notes_on_dropped(placed: PlacedTops, tree_count: int, min_height: float) -> tuple[str, ...]:
+def notes_on_dropped(placed: PlacedTops, tree_count: int, min_height: float) -> tuple[Note, ...]:
     """How many tops gave no tree, and why."""
     counts = {
         "outside the scan": placed.outside_count,
@@ -260,4 +261,5 @@ def notes_on_dropped(placed: PlacedTops, tree_count: int, min_height: float) -> 
     if not reasons:
         return ()
     dropped = sum(counts.values())
-    return (f"{DROPPED_TOPS}: {dropped:,} of {dropped + tree_count:,} ({'; '.join(reasons)}).",)
+    cause = f"{DROPPED_TOPS}: {dropped:,} of {dropped + tree_count:,} ({'; '.join(reasons)})."
+    return (Note(cause, code="dropped_tops"),)

@@ -10,12 +10,13 @@ import param
 
 from itcnb.core.errors import ParameterError
 from itcnb.core.geometry.unions import connected
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.settings import Quantity
 from itcnb.methods.base import crown_floor_parameter, min_area_parameter
 from itcnb.methods.canopy.base import CANOPY_SETTINGS, CanopyMethod, without_small_crowns
 from itcnb.methods.graph import crown_graph
 from itcnb.methods.graph.crown_graph import CrownGraph, build_graph
-from itcnb.methods.graph.tree_types import CONIFER, as_tree_types, merge_by_type
+from itcnb.methods.graph.tree_types import CONIFER, as_tree_types, merge_by_type, note_on_types
 from itcnb.prepare import imagery
 from itcnb.prepare.scene import Scene
 from itcnb.results.result import Result
@@ -217,7 +218,8 @@ class MCG(CanopyMethod):
     def resolve(self, scene: Scene) -> Self:
         if (self.conifer or self.broadleaf) and self.tree_types is None:
             raise ParameterError(
-                "MCG: settings by tree type need a map of the types", "give tree_types=."
+                "MCG: settings by tree type need a map of the types",
+                Cure("give one as {}.", Option("tree_types", of="method")),
             )
         if "resolution" in self.conifer or "resolution" in self.broadleaf:
             raise ParameterError(
@@ -225,7 +227,9 @@ class MCG(CanopyMethod):
             )
         if "spectral_distance" in self.criteria and scene.image is None:
             raise ParameterError(
-                "MCG: spectral_distance needs an image", "give image= or drop the criterion."
+                "MCG: spectral_distance needs an image",
+                Cure("give {} or drop the criterion.", Option("image")),
+                code="needs_image",
             )
         resolved = super().resolve(scene)
         # With no image the share stays open, so that this method can meet one later.
@@ -420,7 +424,8 @@ class MCG(CanopyMethod):
         if self.tree_types is None:
             return result
         types = as_tree_types(result.scene, self.tree_types)
-        return result.with_extras({"tree_type": types.of_trees(result)}, notes=(repr(types),))
+        columns = {"tree_type": types.of_trees(result)}
+        return result.with_extras(columns, notes=(note_on_types(types),))
 
     def _graph_key(self, stage: str, *names: str) -> Hashable:
         return self.stage_key(stage, *CANOPY_SETTINGS, *_IMAGE_SETTINGS, "min_height", *names)
@@ -472,17 +477,19 @@ class MCG(CanopyMethod):
             share=self._shadow_share(scene),
         )
 
-    def _image_notes(self, scene: Scene) -> tuple[str, ...]:
+    def _image_notes(self, scene: Scene) -> tuple[Note, ...]:
         """How much of the canopy the image masked, and how much it misses."""
         rule = self._shadow_rule(scene)
         is_canopy = self.canopy(scene) >= self.min_height
         canopy_cells = max(is_canopy.sum(), 1)
         shaded = rule.mask[is_canopy].sum() / canopy_cells
         uncovered = np.isnan(rule.brightness[is_canopy]).sum() / canopy_cells
-        notes = [f"{shaded:.0%} of the canopy was masked as shadow ({rule.in_words})."]
+        cause = f"{shaded:.0%} of the canopy was masked as shadow ({rule.in_words})."
+        notes = [Note(cause, code="shadow_masked")]
         if uncovered > _NOTABLE_UNCOVERED_SHARE:
-            notes.append(
+            cause = (
                 f"The image leaves {uncovered:.0%} of the canopy uncovered; heights alone "
                 "decide there."
             )
+            notes.append(Note(cause, code="partial_image"))
         return tuple(notes)

@@ -9,6 +9,7 @@ import numpy as np
 
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.core.notes import Note
 from itcnb.methods.canopy.watershed import flood
 from itcnb.prepare import imagery
 from itcnb.prepare.canopy import median
@@ -57,7 +58,9 @@ def _type_codes(crowns: gpd.GeoDataFrame, column: str) -> np.ndarray:
     codes = crowns[column].astype(str).str.strip().str.lower().map(_CODE_OF_NAME)
     if codes.isna().any():
         unknown = crowns[column][codes.isna()].iloc[0]
-        raise InputError(f"Column {column} holds {unknown!r}", "write conifer or broadleaf.")
+        raise InputError(
+            f"Column {column} holds {unknown!r}", "write conifer or broadleaf.", code="bad_values"
+        )
     return codes.to_numpy(int)
 
 
@@ -79,7 +82,9 @@ def labelled_pixels(scene: Scene, training: Any, column: str, resolution: float)
     reference = read_reference(training)
     if reference.table is None or column not in reference.table:
         raise InputError(
-            f"{reference.name} has no column {column!r}", "add one that says conifer or broadleaf."
+            f"{reference.name} has no column {column!r}",
+            "add one that says conifer or broadleaf.",
+            code="missing_column",
         )
     grid = scene.grid(resolution)
     crowns = reference.in_frame(scene.frame, grid.bounds).dropna(subset=column)
@@ -114,7 +119,11 @@ def _held_out_accuracy(pixels: LabelledPixels) -> float:
     for code in _CODE_OF_NAME.values():
         crowns = np.unique(pixels.crown_numbers[pixels.types == code])
         if len(crowns) < 2:
-            raise InputError("Training needs two crowns of each type under the image", "add more.")
+            raise InputError(
+                "Training needs two crowns of each type under the image",
+                "add more.",
+                code="too_few",
+            )
         held_out_crowns.append(crowns[::2])
     # Whole crowns are held out: pixels of one crown are too alike to test each other.
     is_held_out = np.isin(pixels.crown_numbers, np.concatenate(held_out_crowns))
@@ -151,10 +160,7 @@ class TreeTypes:
     accuracy: float
 
     def __repr__(self) -> str:
-        conifer_cells = int((self.map == CONIFER).sum())
-        typed_cells = int((self.map != NO_TYPE).sum())
-        share = conifer_cells / max(typed_cells, 1)
-        return f"Tree types: {share:.0%} conifer, held-out accuracy {self.accuracy:.2f}."
+        return str(note_on_types(self))
 
     def _at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The type at positions in map coordinates."""
@@ -183,6 +189,15 @@ class TreeTypes:
         tree_ids = labels[result.top_points]
         is_conifer = conifer_points[tree_ids] > broadleaf_points[tree_ids]
         return np.where(is_conifer, "conifer", "broadleaf").astype(object)
+
+
+def note_on_types(types: TreeTypes) -> Note:
+    """The share of conifers on a map, and how far the map can be trusted."""
+    conifer_cells = int((types.map == CONIFER).sum())
+    typed_cells = int((types.map != NO_TYPE).sum())
+    share = conifer_cells / max(typed_cells, 1)
+    cause = f"Tree types: {share:.0%} conifer, held-out accuracy {types.accuracy:.2f}."
+    return Note(cause, code="tree_types")
 
 
 def classify_tree_types(

@@ -8,6 +8,7 @@ import numpy as np
 import param
 
 from itcnb.core.geometry.points import Points
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Quantity
 from itcnb.methods.learned.confidence import ConfidenceModel, crown_traits
@@ -149,12 +150,12 @@ class Auto(Net, PointMethod):
     def annotate(self, result: Result) -> Result:
         return super().annotate(result).with_extras(notes=(self.explain(),))
 
-    def explain(self) -> str:
+    def explain(self) -> Note:
         """Put what was measured into words.
 
         Returns
         -------
-        str
+        Note
             A note on the typical crown, for a method that has been resolved.
         """
         if self.pointedness >= _POINTED:
@@ -163,10 +164,11 @@ class Auto(Net, PointMethod):
             form = "rounded"
         else:
             form = "flat-topped"
-        return (
+        return Note(
             f"A typical crown is {form} (pointedness {self.pointedness:g}), and "
-            f"{self.crown_radius:g} m in radius at 20 m of height. If crowns are split or merged, "
-            "change scale."
+            f"{self.crown_radius:g} m in radius at 20 m of height.",
+            Cure("If crowns are split or merged, change {}.", Option("scale", of="method")),
+            code="typical_crown",
         )
 
     def _measure(self, scene: Scene) -> tuple[float, float]:

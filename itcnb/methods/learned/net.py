@@ -63,7 +63,9 @@ def judge_of(weights: str) -> ConfidenceModel:
         return ConfidenceModel.read(path)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"{path} is not a judge that python -m training wrote", "replace it or delete it."
+            f"{path} is not a confidence model that python -m training wrote",
+            "replace it or delete it.",
+            code="damaged_file",
         ) from error
 
 

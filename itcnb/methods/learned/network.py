@@ -78,15 +78,19 @@ def _session(weights: Path, modified: int) -> Any:
     options.inter_op_num_threads = 1
     # The arena would keep the memory of the largest block for ever.
     options.enable_cpu_mem_arena = False
-    cure = f"{weights} is not a crown finder; give a file that python -m training wrote."
+    refusal = InputError(
+        f"{weights} is not a crown finder",
+        "give a file that python -m training wrote.",
+        code="unknown_format",
+    )
     try:
         session = onnxruntime.InferenceSession(
             weights.read_bytes(), options, ["CPUExecutionProvider"]
         )
     except Exception as error:  # its errors have no common class of their own
-        raise InputError(cure) from error
+        raise refusal from error
     if [entry.name for entry in session.get_inputs()] != ["layers"]:
-        raise InputError(cure)
+        raise refusal
     return session
 
 

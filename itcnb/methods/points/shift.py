@@ -10,8 +10,8 @@ import param
 from itcnb.core.errors import MAX_KERNEL_RADIUS, LimitError
 from itcnb.core.geometry.cell_index import CellIndex, index_points
 from itcnb.core.geometry.points import STEPS_PER_METRE, Points, to_steps
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.settings import Quantity
-from itcnb.methods.plausibility import notes_on_wide_crowns
 from itcnb.methods.points.base import PointMethod, absorb_flanks
 from itcnb.methods.points.kernel import Kernel, half_depth_at, radius_under_top
 from itcnb.methods.points.modes import (
@@ -30,11 +30,41 @@ from itcnb.results.result import Result
 if TYPE_CHECKING:
     import pandas as pd
 
-# One would expect a smaller kernel to give smaller crowns, so the warning says why it does not.
-_CURE_FOR_CHAINS = (
-    "A small kernel leaves modes so close that they chain from tree to tree; "
-    "use a larger one, or lower merge_distance."
-)
+# In metres. Only a giant in the open has a wider crown.
+_WIDEST_USUAL_CROWN = 30
+
+
+def _span_of_each_tree(coordinate: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """How far the points with each label reach along one axis."""
+    label_count = labels.max(initial=0) + 1
+    lowest = np.full(label_count, np.inf)
+    highest = np.full(label_count, -np.inf)
+    np.minimum.at(lowest, labels, coordinate)
+    np.maximum.at(highest, labels, coordinate)
+    return highest - lowest
+
+
+def notes_on_wide_crowns(result: Result) -> tuple[Note, ...]:
+    """A warning if a crown is huge and wider than its tree is tall."""
+    points = result.scene.points
+    labels = result.point_labels
+    tree_ids = labels[result.top_points]
+    west_to_east = _span_of_each_tree(points.x, labels)[tree_ids]
+    south_to_north = _span_of_each_tree(points.y, labels)[tree_ids]
+    # This is the side of a square as large as the box around the crown.
+    widths = np.sqrt(west_to_east * south_to_north)
+    heights = points.height[result.top_points]
+    is_too_wide = widths > np.maximum(heights, _WIDEST_USUAL_CROWN)
+    if not is_too_wide.any():
+        return ()
+    widest = widths[is_too_wide].max()
+    # One would expect a smaller kernel to give smaller crowns, so the warning says why it does not.
+    cause = (
+        f"A crown is {widest:.0f} m across, so it is probably many trees run together. A small "
+        "kernel leaves modes so close that they chain from tree to tree"
+    )
+    cure = Cure("use a larger one, or lower {}.", Option("merge_distance", of="method"))
+    return (warning(cause, cure, code="wide_crowns"),)
 
 
 class ShiftMethod(PointMethod):
@@ -127,7 +157,7 @@ class ShiftMethod(PointMethod):
         result = super().annotate(result)
         if self.grouping != "chain":
             return result
-        notes = notes_on_wide_crowns(result, _CURE_FOR_CHAINS)
+        notes = notes_on_wide_crowns(result)
         return result.with_extras(notes=notes) if notes else result
 
     def kernel_rule(self) -> Kernel:

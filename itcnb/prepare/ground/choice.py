@@ -13,6 +13,7 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import lowest_per_cell
 from itcnb.core.geometry.points import SPARSE_DENSITY, Points, cell_counts
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
 from itcnb.io.clouds.reading import further_fields
 from itcnb.prepare.ground.classification import classify_ground, roughness
@@ -84,7 +85,7 @@ class GroundChoice(NamedTuple):
 
     is_ground: np.ndarray
     is_normalized: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def has_ground_class(points: Points) -> bool:
@@ -121,28 +122,38 @@ def _is_normalized_without_class(cloud: Cloud, x: np.ndarray, y: np.ndarray, z: 
     if floor.min() > -_NEAR_ZERO and lower_quartile < _HIGHEST_CUT:
         return True
     fields = ", ".join(further_fields(cloud))
-    by_field = f"name the field with the heights ({fields}) with columns={{'height': ...}}; "
-    raise InputError(
-        f"No ground can be found in {cloud.name}: its lowest points form no surface. Give a "
-        "terrain model as terrain= (--terrain)",
-        f"{by_field if fields else ''}or give normalized=True (--normalized yes) if z is already "
-        "height, or normalized=False to take the lowest points all the same.",
+    by_field = Cure(
+        "name the field with the heights ({}) with {}; ",
+        fields,
+        Option("columns", {"height": None}),
     )
+    cure = Cure(
+        "Give a terrain model as {}; {}or give {} if z is already height, or {} to take the lowest "
+        "points all the same.",
+        Option("terrain"),
+        by_field if fields else "",
+        Option("normalized", True),
+        Option("normalized", False),
+    )
+    cause = f"No ground can be found in {cloud.name}: its lowest points form no surface."
+    raise InputError(cause, cure, code="no_ground")
 
 
 def _completed_class(points: Points, density: float) -> GroundChoice:
     """The ground class, and the ground of any wide part of the scan that it leaves out."""
-    notes = ["z is elevation: heights were measured from the ground class."]
+    cause = "z is elevation: heights were measured from the ground class."
+    notes = [Note(cause, code="ground_class")]
     is_ground = points.is_ground
     # In a sparse scan, wide gaps between the ground points are natural.
     if density >= SPARSE_DENSITY:
         added = ground_in_gaps(points.x, points.y, points.elevation, is_ground)
         if added.any():
             is_ground = is_ground | added
-            notes.append(
+            cause = (
                 f"A part of the scan has no ground class: {added.sum():,} points there were "
                 "classified as ground."
             )
+            notes.append(Note(cause, code="ground_completed"))
     return GroundChoice(is_ground, is_normalized=False, notes=tuple(notes))
 
 
@@ -160,8 +171,10 @@ def choose_ground(cloud: Cloud, points: Points, density: float, is_classed: bool
         is_normalized = _is_normalized_without_class(cloud, x, y, z)
 
     if is_normalized:
-        why = "as asked" if cloud.normalized else "its ground lies at 0; normalized=False overrides"
-        note = f"z is already height above ground ({why})."
+        note = Note("z is already height above ground (as asked).", code="normalized")
+        if not cloud.normalized:
+            cause = "z is already height above ground (its ground lies at 0)"
+            note = Note(cause, Cure("{} overrides.", Option("normalized", False)), code=note.code)
         return GroundChoice(in_ground_class, is_normalized=True, notes=(note,))
     if is_classed:
         return _completed_class(points, density)
@@ -170,5 +183,6 @@ def choose_ground(cloud: Cloud, points: Points, density: float, is_classed: bool
     is_ground = classify_ground(x, y, z)
     class_size = in_ground_class.sum()
     why = f"Only {class_size} ground points" if class_size else "No ground class"
-    note = f"{why}: {is_ground.sum():,} points were classified as ground."
+    cause = f"{why}: {is_ground.sum():,} points were classified as ground."
+    note = Note(cause, code="ground_classified")
     return GroundChoice(is_ground, is_normalized=False, notes=(note,))

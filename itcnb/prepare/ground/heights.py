@@ -14,6 +14,7 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.points import SPARSE_DENSITY, Points, snap
 from itcnb.core.geometry.triangulation import interpolate_linear
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.runtime.progress import announce
 from itcnb.io.clouds.reading import heights_in, usual_height_field
 from itcnb.io.rasters.canopy import TALLEST_TREE
@@ -37,7 +38,8 @@ _CLIFF_CELL = 1.0
 _TOO_SPARSE = SPARSE_DENSITY / 2
 # If this share of a scan floats above the rest, the unit of z may be wrong instead.
 _SUSPECT_SHARE = 0.1
-_NOISE_SWITCH = "noise=False (--noise off) keeps them"
+_KEEP_NOISE = Cure("{} keeps them.", Option("noise", False))
+_IF_IN_FEET = Cure("if z is in feet, give {}.", Option("z_units", "ft"))
 
 
 def _above_own_ground(points: Points) -> np.ndarray:
@@ -46,7 +48,9 @@ def _above_own_ground(points: Points) -> np.ndarray:
     return snap(points.elevation - terrain)
 
 
-def _with_given_heights(prepared: Prepared, height: np.ndarray, why_missing: str = "") -> Prepared:
+def _with_given_heights(
+    prepared: Prepared, height: np.ndarray, why_missing: Note | None = None
+) -> Prepared:
     """Take heights from outside the scan. They also say which points are ground."""
     # A ground class may lie on the canopy, which is a common reason for giving a terrain model.
     highest_ground = np.where(prepared.points.is_ground, _HIGHEST_CLASSED_GROUND, GROUND_LAYER)
@@ -76,12 +80,12 @@ def _from_field(prepared: Prepared, cloud: Cloud, field: str) -> Prepared:
         raise InputError(
             f"The field {field} of {cloud.name} does not hold heights above the ground in the unit "
             "of z",
-            "name another with columns={'height': ...} (--column height=NAME).",
+            Cure("name another with {}.", Option("columns", {"height": None})),
+            code="bad_values",
         )
-    prepared = prepared.noting(f"Heights were taken from the field {field}.")
-    return _with_given_heights(
-        prepared, height, "Warning: Left out {} points that have no height in it."
-    )
+    note = Note(f"Heights were taken from the field {field}.", code="height_field")
+    why_missing = warning("Left out {} points that have no height in it.", code="missing_heights")
+    return _with_given_heights(prepared.noting(note), height, why_missing)
 
 
 def _from_own_ground(prepared: Prepared, cloud: Cloud, is_classed: bool) -> Prepared:
@@ -111,7 +115,7 @@ def _measured(prepared: Prepared, cloud: Cloud, options: Options, is_filtered: b
             return _from_field(prepared, cloud, field)
     if not is_classed and not cloud.normalized and is_filtered:
         is_low = find_low_noise(points.x, points.y, points.elevation, prepared.density)
-        why = f"Left out {{}} points that lie under the ground; {_NOISE_SWITCH}."
+        why = Note("Left out {} points that lie under the ground", _KEEP_NOISE, code="low_noise")
         prepared = prepared.without(is_low, why)
     return _from_own_ground(prepared, cloud, is_classed)
 
@@ -122,11 +126,14 @@ def _without_high_noise(prepared: Prepared) -> Prepared:
     if is_high[points.is_ground].any() or is_high.all():
         # No cloud has ground in it. These are elevations, which the note on tall heights reports.
         return prepared
-    why = f"Left out {{}} points that float above the forest, as clouds do; {_NOISE_SWITCH}."
+    cause = "Left out {} points that float above the forest, as clouds do"
+    why = Note(cause, _KEEP_NOISE, code="high_noise")
     if is_high.sum() > _SUSPECT_SHARE * len(points):
-        why = f"Warning: {why} They are many: if they are crowns in feet, give z_units='ft'."
+        cure = Cure("{} Otherwise, {}", _IF_IN_FEET, _KEEP_NOISE)
+        why = warning(f"{cause}. They are many, and may be crowns", cure, code="much_high_noise")
     elif points.height[is_high].min(initial=np.inf) < TALLEST_TREE:
-        why = f"Warning: {why} Some are as low as a giant tree, so look at the tallest trees."
+        cause += ". Some are as low as a giant tree, so the tallest trees may have lost their tops"
+        why = warning(cause, _KEEP_NOISE, code="high_noise_near_tops")
     return prepared.without(is_high, why)
 
 
@@ -162,7 +169,5 @@ def with_heights(prepared: Prepared, cloud: Cloud, options: Options) -> Prepared
     tallest = prepared.points.height.max(initial=0)
     if tallest <= TALLEST_TREE:
         return prepared
-    return prepared.noting(
-        f"Warning: Heights reach {tallest:.0f} m, more than any tree: if z is in feet, give "
-        "z_units='ft' (--z-units ft)."
-    )
+    cause = f"Heights reach {tallest:.0f} m, more than any tree"
+    return prepared.noting(warning(cause, _IF_IN_FEET, code="impossible_heights"))

@@ -11,10 +11,11 @@ import numpy as np
 
 from itcnb.core.geometry.grid import Grid, lowest_per_cell
 from itcnb.core.geometry.points import Points
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.prepare.canopy import highest_per_cell
 from itcnb.prepare.ground.classification import roughness
 
-_TERRAIN_CURE = "give a terrain model as terrain= (--terrain)"
+_TERRAIN_CURE = Cure("give a terrain model as {}.", Option("terrain"))
 # The input is judged in cells this many metres wide, each wider than most crowns.
 _CELL = 10.0
 # Only cells with this share of the usual number of points are judged.
@@ -88,19 +89,19 @@ def share_with_hidden_ground(points: Points, density: float) -> float:
     return float(np.mean(~(is_open | is_covered)[is_judged]))
 
 
-def notes_on_hidden_ground(points: Points, density: float) -> tuple[str, ...]:
+def notes_on_hidden_ground(points: Points, density: float) -> tuple[Note, ...]:
     """A warning if much of a cloud's ground seems to be the top of a closed canopy."""
     share = share_with_hidden_ground(points, density)
     if share < _SHARE_HIDDEN:
         return ()
-    return (
-        f"Warning: No ground seems to be visible in {share:.0%} of the scan, as under a closed "
-        "canopy in a cloud made from photographs. Trees there may be far too short, or "
-        f"missing; {_TERRAIN_CURE}.",
+    cause = (
+        f"No ground seems to be visible in {share:.0%} of the scan, as under a closed canopy in a "
+        "cloud made from photographs. Trees there may be far too short, or missing"
     )
+    return (warning(cause, _TERRAIN_CURE, code="hidden_ground"),)
 
 
-def notes_on_surface_model(cells: Points) -> tuple[str, ...]:
+def notes_on_surface_model(cells: Points) -> tuple[Note, ...]:
     """A warning if the cells of a "canopy model" seem to hold elevations."""
     lowest = lowest_per_cell(cells.xyh, _CELL)
     is_off_zero = np.abs(cells.height[lowest]) >= _NEAR_ZERO
@@ -115,8 +116,8 @@ def notes_on_surface_model(cells: Points) -> tuple[str, ...]:
     rest = cells[np.isin(cell, cell[lowest[is_off_zero]])]
     if not (is_no_forest or roughness(*rest.xyh.T) < _SMOOTH_AS_LAND):
         return ()
-    return (
-        "Warning: This looks like a surface model and not a canopy model, since its lowest cells "
-        f"lie around {np.median(floor):.0f} m and not at 0. The trees' heights then include the "
-        f"land's; {_TERRAIN_CURE}.",
+    cause = (
+        "This looks like a surface model and not a canopy model, since its lowest cells lie around "
+        f"{np.median(floor):.0f} m and not at 0. The trees' heights then include the land's"
     )
+    return (warning(cause, _TERRAIN_CURE, code="surface_model"),)

@@ -63,7 +63,7 @@ def test_wrong_weights_name_the_cure(tmp_path, cones):
 
     shutil.copy(models.network_file("all_sites"), path)
     path.with_suffix(".json").write_text("[]")
-    with pytest.raises(itcnb.InputError, match="net.json is not a judge"):
+    with pytest.raises(itcnb.InputError, match="net.json is not a confidence model"):
         itcnb.segment(cones, "net", weights=str(path))
 
 
