@@ -348,7 +348,7 @@ class Evaluation(Displayed):
             counts[name], _ = np.histogram(group, edges)
         return pd.DataFrame(counts, index=pd.Index(edges[:-1], name="height"))
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         scores = self.scores
         lines = [
             f"Rule {self.rule}: {scores['matched']} of {scores['reference']} reference trees "
@@ -360,4 +360,4 @@ class Evaluation(Displayed):
             label = name.replace("_", " ")
             number = f"{value:.3f}" if isinstance(value, float) else str(value)
             lines.append(f"{label:24} {number}")
-        return "\n  ".join([*lines, *self.notes])
+        return [*lines, *self.notes]

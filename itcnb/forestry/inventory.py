@@ -155,7 +155,7 @@ class Inventory(Displayed):
             notes=self.notes,
         )
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         stands = self.stands
         is_corrected = self._model.plots is not None
         basis = "corrected for hidden stems" if is_corrected else "of the visible trees"
@@ -170,4 +170,4 @@ class Inventory(Displayed):
         ]
         if len(stands) > len(shown):
             lines.append(f"and {len(stands) - len(shown):,} more stands")
-        return "\n  ".join([*lines, *self.notes])
+        return [*lines, *self.notes]

@@ -5,7 +5,7 @@ The trees that an edit does not touch keep their rows as they are, and are not m
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -29,14 +29,6 @@ _FURTHEST_TOP = 2.0
 # A border follows the valley between two tops. Where there is none, it should still lie between
 # them, so each metre from a top counts as much as this many metres of descent.
 _PULL_OF_A_TOP = 0.3
-
-#: Extras that were estimated from a tree's shape, and what stands for "unknown" once that changes.
-ESTIMATES = {
-    "confidence": np.nan,
-    "shape_probability": np.nan,
-    "ensemble_trees": 0,
-    "ensemble_members": 0,
-}
 
 
 class Edit(NamedTuple):
@@ -97,7 +89,9 @@ def chosen_ids(chosen: Any, known: Sequence[int] | np.ndarray) -> tuple[int, ...
     unknown = np.setdiff1d(ids, known)
     if len(unknown):
         raise ParameterError(
-            f"There is no tree {listing(unknown.tolist())}", "see the column tree_id of the trees."
+            f"There is no tree {listing(unknown.tolist())}",
+            "see the column tree_id of the trees.",
+            code="unknown_tree",
         )
     return tuple(ids.tolist())
 
@@ -222,8 +216,6 @@ def _with_inherited(
     """The newly `measured` trees with the further columns of the row of their `parent`."""
     inherited = parent.drop(columns=measured.columns, errors="ignore")
     inherited = inherited.iloc[np.zeros(len(measured), int)].set_axis(measured.index)
-    unknown = {name: value for name, value in ESTIMATES.items() if name in inherited}
-    inherited = inherited.assign(**unknown).astype(inherited.dtypes)
 
     area = options_of(scene).area
     if area is not None and AREA_COLUMN in inherited:
@@ -253,13 +245,3 @@ def table_after(
         apexes = np.append(apexes, new_apexes)
     by_id = np.argsort(labels[apexes])
     return pd.concat(tables).iloc[by_id].reset_index(drop=True), apexes[by_id]
-
-
-def without_estimates(extras: dict[str, Any], is_touched: Callable[[], np.ndarray]) -> dict:
-    """Fields or maps, of which the `ESTIMATES` are unknown wherever an edit has touched them."""
-    extras = dict(extras)
-    for name in ESTIMATES.keys() & extras.keys():
-        extras[name] = extras[name].copy()
-        # For a map too, this array is its own values and no copy of them.
-        np.asarray(extras[name])[is_touched()] = np.nan
-    return extras

@@ -6,11 +6,9 @@ from functools import partial
 import numpy as np
 import shapely
 
+from itcnb.core.notes import Note, warning
 from itcnb.io.areas import Area, LocalArea
 from itcnb.prepare.scene import Scene
-
-#: How a note on polygons that are not wholly scanned begins.
-UNCOVERED = "Warning: The scan does not cover all of"
 
 # A polygon is tested at the points of a grid that has this many each way.
 _SAMPLES_ACROSS = 15
@@ -58,34 +56,37 @@ def _listing(local: LocalArea, polygon: np.ndarray, is_good: np.ndarray) -> str:
     return ", ".join(names) + more
 
 
-def notes_on_polygons(area: Area, local: LocalArea, is_scanned: Coverage) -> tuple[str, ...]:
+def notes_on_polygons(area: Area, local: LocalArea, is_scanned: Coverage) -> tuple[Note, ...]:
     """Warnings on polygons that get fewer trees than stand in them."""
     x, y, polygon = _samples(local)
     notes = []
     uncovered = _listing(local, polygon, is_scanned(x, y))
     if uncovered:
-        notes.append(
-            f"{UNCOVERED} {area.name}, so some trees are missing. The polygons, with the share "
-            f"that is scanned: {uncovered}."
+        cause = (
+            f"The scan does not cover all of {area.name}, so some trees are missing. The polygons, "
+            f"with the share that is scanned: {uncovered}."
         )
+        notes.append(warning(cause, code="area_not_covered"))
     overlapped = _listing(local, polygon, local.polygon_at(x, y) == polygon)
     if overlapped:
-        notes.append(
-            f"Warning: Polygons of {area.name} overlap, and a tree counts for the first alone. The "
-            f"others, with the share that is left to them: {overlapped}."
+        cause = (
+            f"Polygons of {area.name} overlap, and a tree counts for the first alone. The others, "
+            f"with the share that is left to them: {overlapped}."
         )
+        notes.append(warning(cause, code="polygons_overlap"))
     return tuple(notes)
 
 
-def notes_on_area(scene: Scene, area: Area) -> tuple[str, ...]:
+def notes_on_area(scene: Scene, area: Area) -> tuple[Note, ...]:
     """What the area did to a scene's result, for the user."""
     ids = f"its {area.id_column}" if area.id_column else "its number"
-    note = (
+    note = Note(
         f"Only the trees whose apex lies in {area.name} were kept, each of them whole; area_id "
-        f"gives the polygon by {ids}."
+        f"gives the polygon by {ids}.",
+        code="limited_to_area",
     )
 
-    def check_polygons() -> tuple[str, ...]:
+    def check_polygons() -> tuple[Note, ...]:
         is_scanned = partial(shapely.contains_xy, scene.outline.buffer(_RIM, quad_segs=1))
         return notes_on_polygons(area, _local_area(scene, area), is_scanned)
 

@@ -1,8 +1,9 @@
-"""Read a result back from its folder."""
+"""Read a result back from its folder, and take trees in whatever form a user has them."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,9 +23,10 @@ from itcnb.io.rasters.canopy import read_canopy
 from itcnb.prepare.options import Options
 from itcnb.prepare.scene import Scene, with_options
 from itcnb.results.editing import Edit
-from itcnb.results.provenance import restore_method
-from itcnb.results.result import Result
-from itcnb.results.saving import cell_field_file, map_file
+from itcnb.results.provenance import restore_columns, restore_method
+from itcnb.results.result import Known, Result
+from itcnb.results.survey import Survey
+from itcnb.results.trees import Trees
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,7 +106,8 @@ def _read_labelled_canopy(folder: Path, run: dict[str, Any]) -> _LabelledInput:
     scene = with_options(scene, _stored_options(folder, run))
     labels = _read_band(folder / manifest.LABEL_RASTER).ravel()
     fields = {
-        name: _read_band(folder / cell_field_file(name)).ravel() for name in run["extras"]["fields"]
+        name: _read_band(folder / manifest.cell_field_file(name)).ravel()
+        for name in run["extras"]["fields"]
     }
     return _LabelledInput(scene, labels, fields)
 
@@ -121,21 +124,20 @@ def _read_result(folder: Path, run: dict[str, Any]) -> Result:
         return scene.raster(_read_band(folder / file), name, run["resolution"])
 
     extras = run["extras"]
-    result = Result(
+    chm = read_map(manifest.CHM, "height").assign_attrs(units="m")
+    return Result(
         scene=scene,
         method=restore_method(run["method"]),
         point_labels=labels[scene.points.index],
         columns={name: trees[name].to_numpy() for name in extras["columns"]},
         fields=fields,
-        rasters={name: read_map(map_file(name), name) for name in extras["rasters"]},
+        rasters={name: read_map(manifest.map_file(name), name) for name in extras["rasters"]},
         notes=tuple(run["notes"]),
         edits=tuple(Edit.from_json(record) for record in run.get("edits", [])),
+        declared=restore_columns(run),
+        # What was stored is the result. A later itcnb must not measure it anew, and differently.
+        known=Known(labels=labels, trees=trees, chm=chm, resolution=run["resolution"]),
     )
-    # What was stored is the result. Filling the cached properties keeps a later version of
-    # itcnb from measuring the trees anew, and differently.
-    chm = read_map(manifest.CHM, "height").assign_attrs(units="m")
-    vars(result).update(labels=labels, trees=trees, chm=chm, resolution=run["resolution"])
-    return result
 
 
 def _check_agreement(result: Result, run: dict[str, Any]) -> None:
@@ -152,7 +154,9 @@ def _load(folder: Path) -> Result:
     run = manifest.read_manifest(folder)
     # The command cuts a large canopy model into tiles unasked, and its folder still opens here.
     if run.get("kind") == "survey" and manifest.LABEL_RASTER not in run.get("files", []):
-        raise InputError(f"{folder} holds a survey", "open it with itcnb.load_survey.")
+        raise InputError(
+            f"{folder} holds a survey", "open it with itcnb.load_survey.", code="wrong_object"
+        )
     try:
         result = _read_result(folder, run)
         _check_agreement(result, run)
@@ -162,6 +166,7 @@ def _load(folder: Path) -> Result:
         raise InputError(
             f"The files in {folder} do not agree with its {MANIFEST} ({one_line(error)})",
             "segment again.",
+            code="damaged_file",
         ) from None
     return result
 
@@ -223,4 +228,21 @@ def load(folder: str | Path) -> Result:
         else:
             if _is_unchanged(folder, edition):
                 return result
-    raise InputError(f"{folder} keeps being replaced", "open it when the other run is done.")
+    raise InputError(
+        f"{folder} keeps being replaced", "open it when the other run is done.", code="folder_busy"
+    )
+
+
+def as_trees(source: Any) -> Trees:
+    """A result or a survey, from itself or from its folder."""
+    if isinstance(source, Trees):
+        return source
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"A {type(source).__name__} has no trees",
+            "give a result from itcnb.segment, a survey, or the folder of either.",
+            code="wrong_object",
+        )
+    folder = Path(source).expanduser()
+    run = manifest.read_manifest(folder)
+    return Survey(folder, run) if run["kind"] == "survey" else load(folder)

@@ -1,9 +1,11 @@
-"""Which method made a result: its record in run.json, and the way back from that record.
+"""The records in run.json of a result's method and columns, and the way back from them.
 
 Methods make results, so this layer cannot import them. It finds a stored method as a user would,
 among the public names of the package.
 """
 
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import param
@@ -11,6 +13,7 @@ import param
 import itcnb
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.settings import Settings
+from itcnb.results.columns import TREE_COLUMNS, Column, column_named
 
 
 def method_name(method: Settings) -> str:
@@ -45,7 +48,11 @@ def restore_method(description: dict[str, Any]) -> Any:
     kind = _built_in_class(name)
     if kind is None:
         if not name.isidentifier():
-            raise InputError(f"{name!r} is no method's name", "the result's run.json is damaged.")
+            raise InputError(
+                f"The result's run.json is damaged, since {name!r} is no method's name",
+                "segment the scan again.",
+                code="damaged_file",
+            )
         declared = {
             key: param.Parameter(value)
             for key, value in settings.items()
@@ -61,3 +68,19 @@ def check_has_code(method: Settings) -> None:
         raise ParameterError(
             f"The code of {method_name(method)} was not saved with its trees", "choose another."
         )
+
+
+def describe_columns(names: Iterable[str], declared: Mapping[str, Column]) -> dict[str, Any]:
+    """The legend of some columns, fields and maps, as it stands in run.json."""
+    return {name: asdict(column_named(name, declared)) for name in names if name != "geometry"}
+
+
+def restore_columns(run: dict[str, Any]) -> dict[str, Column]:
+    """What a run.json declares of all that was added to the measures of the trees."""
+    if "legend" in run:
+        legend = {name: Column(**record) for name, record in run["legend"].items()}
+        return {name: column for name, column in legend.items() if column.on_edit != "measured"}
+    # Before version 3 there was no legend. The columns of a user's own tops are no estimates.
+    names = run.get("extras", {}).get("columns", [])
+    of_tops = [name for name in names if "top_id" in names and name not in TREE_COLUMNS]
+    return {name: Column(column_named(name, {}).label, on_edit="inherited") for name in of_tops}

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.notes import Note, as_note
 from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Settings
 from itcnb.io.areas import AREA_COLUMN
 from itcnb.prepare.scene import Scene, options_of
 from itcnb.results import editing
+from itcnb.results.columns import Column, column_named, emptied, labels_among, own_column
 from itcnb.results.editing import Edit
 from itcnb.results.in_area import area_ids, notes_on_area
 from itcnb.results.labels import crown_map, find_apexes, numbered_by, packed, tallest_first
 from itcnb.results.measure import measure_trees
 from itcnb.results.provenance import method_name
 from itcnb.results.saving import Contents, write_folder
+from itcnb.results.trees import ScanInfo, Trees
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -33,8 +37,19 @@ def _with_columns(trees: gpd.GeoDataFrame, columns: dict[str, np.ndarray]) -> gp
     return trees[[*trees.columns.drop("geometry"), "geometry"]]
 
 
+@dataclass
+class Known:
+    """What has been worked out from a result's labels so far, or was stored with them."""
+
+    labels: np.ndarray | None = None
+    top_points: np.ndarray | None = None
+    trees: gpd.GeoDataFrame | None = None
+    resolution: float | None = None
+    chm: xr.DataArray | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Trees):
     """Trees, and the points that make them. Get one from `itcnb.segment` or `itcnb.load`.
 
     One tree id holds across the labels, the table, the maps and the saved files. A result never
@@ -54,11 +69,15 @@ class Result:
         Further values for each point of the file, which are saved in its LAZ.
     rasters : dict of str to DataArray
         Further maps on the cells of `chm`.
-    notes : tuple of str
+    notes : tuple of Note
         What was assumed, converted or left out on the way.
     edits : tuple
         The corrections by `merge`, `split` and `remove`, in their order. Each has its ``action``,
         and the ids ``before`` and ``after`` it; as text, it is the call that makes it again.
+    declared : dict of str to Column
+        What the further columns, fields and maps mean. `legend` has every column of `trees`.
+    known : optional
+        For itcnb's own use: what need not be worked out again.
 
     Examples
     --------
@@ -78,8 +97,17 @@ class Result:
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     fields: dict[str, np.ndarray] = field(default_factory=dict)
     rasters: dict[str, xr.DataArray] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     edits: tuple[Edit, ...] = ()
+    declared: dict[str, Column] = field(default_factory=dict)
+    # It is no field, so that a copy with other labels does not take it along.
+    known: InitVar[Known | None] = None
+    _known: Known = field(init=False)
+
+    def __post_init__(self, known: Known | None) -> None:
+        object.__setattr__(self, "_known", known or Known())
+        object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
+        object.__setattr__(self, "declared", labels_among(self.columns) | self.declared)
 
     @classmethod
     def from_labels(cls, scene: Scene, labels: np.ndarray, method: Settings) -> Result:
@@ -119,45 +147,72 @@ class Result:
             is_inside, columns[AREA_COLUMN] = area_ids(scene, area, apexes)
             apexes = apexes[is_inside]
             notes += notes_on_area(scene, area)
-        result = cls(scene, method, numbered_by(apexes, labels), columns, notes=notes)
-        vars(result)["top_points"] = apexes
-        return result
+        labels = numbered_by(apexes, labels)
+        return cls(scene, method, labels, columns, notes=notes, known=Known(top_points=apexes))
 
-    @cached_property
+    @property
     def labels(self) -> np.ndarray:
         """One tree id for each point of the file, in file order; 0 is no tree.
 
         For a canopy model alone, one for each cell, row by row from the north.
         """
-        return self.scene.in_file_order(self.point_labels)
+        if self._known.labels is None:
+            self._known.labels = self.scene.in_file_order(self.point_labels)
+        return self._known.labels
 
-    @cached_property
+    @property
     def top_points(self) -> np.ndarray:
         """Each tree's apex, as an index into ``scene.points``, in the order of `trees`."""
-        apex_of_label = find_apexes(self.scene, self.point_labels)
-        return apex_of_label[apex_of_label >= 0]
+        if self._known.top_points is None:
+            apex_of_label = find_apexes(self.scene, self.point_labels)
+            self._known.top_points = apex_of_label[apex_of_label >= 0]
+        return self._known.top_points
 
-    @cached_property
+    @property
     def trees(self) -> gpd.GeoDataFrame:
         """One row for each tree, in the order of the ids, with its measures and crown polygon."""
-        trees = measure_trees(self.scene, self.point_labels, self.top_points, self.method.position)
-        return _with_columns(trees, self.columns)
+        if self._known.trees is None:
+            position = self.method.position
+            trees = measure_trees(self.scene, self.point_labels, self.top_points, position)
+            self._known.trees = _with_columns(trees, self.columns)
+        return self._known.trees
 
-    @cached_property
+    @property
     def resolution(self) -> float:
         """The cell size of `chm` and `crown_map`, in metres."""
+        if self._known.resolution is not None:
+            return self._known.resolution
         chosen = getattr(self.method, "resolution", None)
         # A canopy model that came in as a raster goes out on its own cells.
         if chosen and self.scene.has_cloud:
             return float(chosen)
         return float(self.scene.resolution)
 
-    @cached_property
+    @property
     def chm(self) -> xr.DataArray:
         """The canopy height model, unsmoothed, in metres."""
-        surface = "pit_free" if self.scene.has_cloud else "highest"
-        heights = self.scene.canopy(self.resolution, surface)
-        return self.scene.raster(heights, "height", self.resolution).assign_attrs(units="m")
+        if self._known.chm is None:
+            surface = "pit_free" if self.scene.has_cloud else "highest"
+            heights = self.scene.canopy(self.resolution, surface)
+            raster = self.scene.raster(heights, "height", self.resolution)
+            self._known.chm = raster.assign_attrs(units="m")
+        return self._known.chm
+
+    @cached_property
+    def scan(self) -> ScanInfo:
+        """The name, frame, bounds and density of the scan that the trees were found in."""
+        scene = self.scene
+        grid = scene.grid(self.resolution)
+        return ScanInfo(
+            name=scene.name,
+            frame=scene.frame,
+            bounds=scene.grid().bounds,
+            hull=scene.outline.convex_hull if scene.has_cloud else shapely.box(*grid.bounds),
+            grid=grid,
+            density=scene.density,
+            has_cloud=scene.has_cloud,
+            area=options_of(scene).area,
+        )
 
     @cached_property
     def crown_map(self) -> xr.DataArray:
@@ -165,12 +220,50 @@ class Result:
         crowns = crown_map(self.scene, self.point_labels, self.resolution)
         return self.scene.raster(crowns, "tree_id", self.resolution)
 
+    def assign(self, /, **columns: Any) -> Result:
+        """Add columns of your own to the table of trees. They are saved, and can colour a map.
+
+        Parameters
+        ----------
+        **columns : array-like, dict, Series, callable or scalar
+            Numbers, True and False, or text: one value for each row of `trees`, a dict by tree id,
+            a function of `trees` that gives either, or one value for all. A Series is matched to
+            the rows by its index, or to the ids if its index is named ``tree_id``.
+
+        Returns
+        -------
+        Result
+            A copy with the columns. A tree that is merged or split afterwards has no value in
+            them. `with_extras` can give a column a unit, or have it inherited instead.
+
+        Raises
+        ------
+        ParameterError
+            If a name is that of a measure such as ``height``, or the values do not fit the trees.
+
+        Examples
+        --------
+        >>> import itcnb
+        >>> stand = itcnb.datasets.simulate("plantation", size=20)
+        >>> result = itcnb.segment(stand.cloud, "watershed")
+        >>> result = result.assign(vigour={1: 0.9, 2: 0.4, 3: 0.7})
+        >>> result.merge([2, 4]).trees.vigour.tolist()[:4]
+        [0.9, nan, 0.7, nan]
+        """
+        result = self
+        for name, values in columns.items():
+            column = replace(column_named(name, self.declared), on_edit="emptied")
+            values = own_column(name, values, result.trees)
+            result = result.with_extras({name: values}, legend={name: column})
+        return result
+
     def with_extras(
         self,
         columns: dict[str, Any] | None = None,
         fields: dict[str, np.ndarray] | None = None,
         rasters: dict[str, xr.DataArray] | None = None,
         notes: tuple[str, ...] = (),
+        legend: dict[str, Column] | None = None,
     ) -> Result:
         """Add tree columns, per-point fields, maps or notes, all of which are saved too.
 
@@ -182,8 +275,11 @@ class Result:
             A value for each point of the file.
         rasters : dict of str to DataArray, optional
             Maps on the cells of `chm`.
-        notes : tuple of str, optional
+        notes : tuple of Note or str, optional
             Lines to put after the present notes.
+        legend : dict of str to Column, optional
+            The label and unit of a column, field or map, and what an edit does to it. Without
+            this, a merged or split tree inherits a column of text, and has no value in any other.
 
         Returns
         -------
@@ -191,17 +287,19 @@ class Result:
             A copy with the additions. One that has the name of an earlier extra replaces it.
         """
         new_columns = {name: np.asarray(values) for name, values in (columns or {}).items()}
-        result = replace(
+        # Measuring is slow, so what is known already passes to the copy.
+        known = replace(self._known)
+        if known.trees is not None:
+            known.trees = _with_columns(known.trees, new_columns)
+        return replace(
             self,
             columns=self.columns | new_columns,
             fields=self.fields | (fields or {}),
             rasters=self.rasters | (rasters or {}),
-            notes=self.notes + notes,
+            notes=(*self.notes, *map(as_note, notes)),
+            declared=self.declared | (legend or {}),
+            known=known,
         )
-        # Measuring is slow, so a table that is already cached passes to the copy.
-        if "trees" in vars(self):
-            vars(result)["trees"] = _with_columns(self.trees, new_columns)
-        return result
 
     def merge(self, trees: Any) -> Result:
         """Make one tree of several, such as the pieces of a crown that was split.
@@ -214,8 +312,8 @@ class Result:
         Returns
         -------
         Result
-            A copy in which that tree is measured anew, and all others are as they were. Its
-            confidence and shape probability are no longer known, and become NaN.
+            A copy in which that tree is measured anew, and all others are as they were. What
+            was estimated from its shape, such as its confidence, is no longer known, and is NaN.
 
         Raises
         ------
@@ -305,19 +403,37 @@ class Result:
         trees, apexes = editing.table_after(
             edit, self._for_editing(), labels, self.trees, self.method.position
         )
-        fields = editing.without_estimates(self.fields, lambda: np.isin(self.labels, edit.before))
-        rasters = editing.without_estimates(
-            self.rasters, lambda: np.isin(self.crown_map.values, edit.before)
-        )
-        columns = {name: trees[name].to_numpy() for name in self.columns}
-        edits = (*self.edits, edit)
-        result = replace(
-            self, point_labels=labels, columns=columns, fields=fields, rasters=rasters, edits=edits
-        )
+        is_edited = trees.tree_id.isin(edit.after).to_numpy()
+        columns = {
+            name: self._without_estimate(name, trees[name].to_numpy(), is_edited)
+            for name in self.columns
+        }
+        fields = {
+            name: self._without_estimate(name, values, np.isin(self.labels, edit.before))
+            for name, values in self.fields.items()
+        }
+        rasters = {}
+        for name, raster in self.rasters.items():
+            cells = np.isin(self.crown_map.values, edit.before)
+            rasters[name] = raster.copy(data=self._without_estimate(name, raster.values, cells))
         # The canopy is the same, and a loaded result's is the one that was stored.
-        unchanged = {name: vars(self)[name] for name in vars(self).keys() & {"chm", "resolution"}}
-        vars(result).update(unchanged, trees=trees, top_points=apexes)
-        return result
+        known = replace(
+            self._known, labels=None, top_points=apexes, trees=_with_columns(trees, columns)
+        )
+        return replace(
+            self,
+            point_labels=labels,
+            columns=columns,
+            fields=fields,
+            rasters=rasters,
+            edits=(*self.edits, edit),
+            known=known,
+        )
+
+    def _without_estimate(self, name: str, values: np.ndarray, where: np.ndarray) -> np.ndarray:
+        """A column, field or map, emptied where an edit has touched it, unless it is inherited."""
+        column = column_named(name, self.declared)
+        return values if column.on_edit == "inherited" else emptied(values, where, column)
 
     def save(self, folder: str | Path) -> Path:
         """Write points.laz, trees.csv, crowns.gpkg, chm.tif and run.json.
@@ -349,20 +465,21 @@ class Result:
             extra_columns=list(self.columns),
             fields=self.fields,
             maps={name: raster.values for name, raster in self.rasters.items()},
+            declared=self.declared,
             notes=self.notes,
             edits=self.edits,
         )
         write_folder(contents, folder)
         return folder
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
         heights = self.scene.points.height[self.top_points]
         summary = f"{len(heights):,} trees in {self.scene.name} by {method_name(self.method)}"
         if len(heights):
             summary += f", {heights.min():.1f} to {heights.max():.1f} m tall"
         if self.edits:
             summary += f", after {len(self.edits)} edit(s)"
-        return "\n  ".join([summary, *self.notes])
+        return [summary, *self.notes]
 
 
 def check_is_result(given: Any) -> None:
@@ -371,4 +488,5 @@ def check_is_result(given: Any) -> None:
         raise InputError(
             f"A {type(given).__name__} is not the result of one scan",
             "give what itcnb.segment or itcnb.load returns.",
+            code="wrong_object",
         )

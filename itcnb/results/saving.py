@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from itcnb.core.notes import Note
 from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Settings
 from itcnb.io.areas import write_area
@@ -17,21 +18,12 @@ from itcnb.io.folders import manifest
 from itcnb.io.folders.staging import MANIFEST, check_targets, claimed, staged
 from itcnb.io.geotiff import create_raster
 from itcnb.prepare.scene import Scene, has_given_heights, options_of
+from itcnb.results.columns import Column
 from itcnb.results.editing import Edit
-from itcnb.results.provenance import describe_method
+from itcnb.results.provenance import describe_columns, describe_method
 
 if TYPE_CHECKING:
     import geopandas as gpd
-
-
-def map_file(name: str) -> str:
-    """The file of one of a result's extra maps."""
-    return f"{name}.tif"
-
-
-def cell_field_file(name: str) -> str:
-    """The file of a per-point field, when the input was a canopy model."""
-    return f"{name}_cells.tif"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +43,8 @@ class Contents:
     extra_columns: list[str]
     fields: dict[str, np.ndarray]
     maps: dict[str, np.ndarray]
-    notes: tuple[str, ...]
+    declared: dict[str, Column]
+    notes: tuple[Note, ...]
     edits: tuple[Edit, ...]
 
 
@@ -61,14 +54,14 @@ def _rasters_of_input_cells(contents: Contents) -> dict[str, np.ndarray]:
         return {}
     rasters = {manifest.LABEL_RASTER: contents.labels}
     for name, values in contents.fields.items():
-        rasters[cell_field_file(name)] = values
+        rasters[manifest.cell_field_file(name)] = values
     shape = contents.scene.grid().shape
     return {file: values.reshape(shape) for file, values in rasters.items()}
 
 
 def _file_names(contents: Contents) -> set[str]:
     names = {manifest.TREES, manifest.CROWNS, manifest.CHM, MANIFEST}
-    names.update(map_file(name) for name in contents.maps)
+    names.update(manifest.map_file(name) for name in contents.maps)
     names.update(_rasters_of_input_cells(contents))
     if contents.scene.has_cloud:
         names.add(manifest.POINTS)
@@ -98,7 +91,7 @@ def _write_files(contents: Contents, folder: Path) -> None:
 
     _write_raster(folder / manifest.CHM, contents.chm, scene, contents.resolution, unit="m")
     for name, values in contents.maps.items():
-        _write_raster(folder / map_file(name), values, scene, contents.resolution)
+        _write_raster(folder / manifest.map_file(name), values, scene, contents.resolution)
     for file, values in _rasters_of_input_cells(contents).items():
         _write_raster(folder / file, values, scene, scene.resolution)
 
@@ -117,6 +110,7 @@ def _run_description(contents: Contents) -> dict[str, Any]:
     """What run.json says: enough to rebuild the same scene from the saved points."""
     scene = contents.scene
     frame = scene.frame
+    names = [*contents.trees.columns, *contents.fields, *contents.maps]
     return {
         "kind": "cloud" if scene.has_cloud else "canopy",
         "input": {
@@ -140,6 +134,7 @@ def _run_description(contents: Contents) -> dict[str, Any]:
             "fields": list(contents.fields),
             "rasters": list(contents.maps),
         },
+        "legend": describe_columns(names, contents.declared),
         "notes": contents.notes,
         "edits": [edit._asdict() for edit in contents.edits],
     }

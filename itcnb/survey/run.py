@@ -16,12 +16,12 @@ from itcnb.methods.base import Method
 from itcnb.methods.registry import DEFAULT_METHOD
 from itcnb.methods.run import check_takes_tops, method_and_options
 from itcnb.prepare.options import Options
+from itcnb.results.survey import Survey, load_survey
 from itcnb.survey.execution import connected
 from itcnb.survey.inputs import SharedInputs, find_inputs
 from itcnb.survey.of_clouds import run_clouds
 from itcnb.survey.of_rasters import run_rasters
 from itcnb.survey.output.publishing import OutputFolder, Request
-from itcnb.survey.survey import Survey, load_survey
 from itcnb.survey.workspace import FOLDER, Workspace
 
 # Metres. Anything outside these limits is surely a slip, such as a size in kilometres.

@@ -25,7 +25,7 @@ from itcnb.io.vectors import VECTOR_SUFFIXES
 from itcnb.methods.base import Method
 from itcnb.results import loading
 from itcnb.results.result import Result
-from itcnb.survey.survey import Survey
+from itcnb.results.survey import Survey
 from itcnb.views.canvas.sources import SurveySource
 
 # A survey of rasters with no more trees than this is opened whole, so that it can be corrected.

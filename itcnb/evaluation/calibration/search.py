@@ -151,12 +151,12 @@ class Calibration(Displayed):
     table: pd.DataFrame
     folds: pd.DataFrame
 
-    def __repr__(self) -> str:
-        return (
-            f"Best of {len(self.table)} settings: {self.best!r}\n"
-            f"  {self.metric} in sample  {self.best_score:.3f}\n"
-            f"  {self.metric} held out   {self.held_out:.3f}  ({self.scheme})"
-        )
+    def _lines(self) -> list[str]:
+        return [
+            f"Best of {len(self.table)} settings: {self.best!r}",
+            f"{self.metric} in sample  {self.best_score:.3f}",
+            f"{self.metric} held out   {self.held_out:.3f}  ({self.scheme})",
+        ]
 
 
 class _Tally(NamedTuple):

@@ -1,17 +1,19 @@
 """run.json: what a result folder holds, and how it was made."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import itcnb
 from itcnb.core.errors import InputError
+from itcnb.core.notes import as_note, note_from_record, note_record, revised
 from itcnb.io.folders.staging import MANIFEST, replacing, settle
 
 #: Tells our run.json from another program's file of the same name.
 FORMAT = "itcnb-result"
 #: A folder with a higher version is refused, because we might misread it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The files of a result folder.
 POINTS = "points.laz"
@@ -39,6 +41,23 @@ _NEEDED_BY_A_SURVEY: dict[str, Any] = {
     "tiles": int,
     "tile_size": _NUMBER,
 }
+_NOTE = {"text": str, "code": str, "level": str, "cause": str, "cure": [str | dict]}
+_COLUMN = {"label": str, "unit": str, "meaning": str, "decimals": int, "on_edit": str}
+
+
+def map_file(name: str) -> str:
+    """The file of one of a result's extra maps."""
+    file = f"{name}.tif"
+    if file.lower() in (CHM, LABEL_RASTER) or "/" in name or "\\" in name:
+        raise InputError(
+            f"A map cannot be stored as {file}", "give it another name.", code="bad_values"
+        )
+    return file
+
+
+def cell_field_file(name: str) -> str:
+    """The file of a per-point field, when the input was a canopy model."""
+    return map_file(f"{name}_cells")
 
 
 def _has_form(value: Any, form: Any) -> bool:
@@ -59,11 +78,32 @@ def _has_form(value: Any, form: Any) -> bool:
 def _is_complete(content: dict[str, Any]) -> bool:
     if not _has_form(content, _NEEDED):
         return False
+    # Versions 1 and 2 have neither of these.
+    legend = content.get("legend", {})
+    if not (isinstance(legend, dict) and _has_form(list(legend.values()), [_COLUMN])):
+        return False
+    if not _has_form(content.get("note_parts", []), [_NOTE]):
+        return False
     if content["kind"] != "survey":
         return True
-    return _has_form(content, _NEEDED_BY_A_SURVEY) and _has_form(
-        list(content["input"]["outputs"].values()), [str]
-    )
+    if not _has_form(content, _NEEDED_BY_A_SURVEY):
+        return False
+    return _has_form([*content["input"]["outputs"].values(), *content["failures"].values()], [str])
+
+
+def note_parts(notes: Iterable[str]) -> list[dict[str, Any]]:
+    """The code, level, cause and cure of each note, to be stored beside the notes' plain texts."""
+    return [{"text": note, **note_record(as_note(note))} for note in notes]
+
+
+def _with_notes_restored(content: dict[str, Any]) -> dict[str, Any]:
+    """The content, with the texts of its notes and failures as notes again."""
+    stored = {record["text"]: note_from_record(record) for record in content.get("note_parts", [])}
+    content["notes"] = [as_note(stored.get(text, text)) for text in content["notes"]]
+    if content["kind"] == "survey":
+        for name, text in content["failures"].items():
+            content["failures"][name] = revised(as_note(stored.get(text, text)), level="error")
+    return content
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -82,11 +122,14 @@ def write_manifest(folder: Path, content: dict[str, Any]) -> None:
         "itcnb_version": itcnb.__version__,
         "files": sorted(file.name for file in folder.iterdir()),
     }
-    write_json(folder / MANIFEST, head | content)
+    notes = [*content["notes"], *content.get("failures", {}).values()]
+    write_json(folder / MANIFEST, head | content | {"note_parts": note_parts(notes)})
 
 
 def _not_our_manifest(path: Path) -> InputError:
-    return InputError(f"{path} is damaged or not from itcnb", "segment the scan again.")
+    return InputError(
+        f"{path} is damaged or not from itcnb", "segment the scan again.", code="damaged_file"
+    )
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -99,7 +142,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         format_name = content["format"]
         version = int(content["format_version"])
     except OSError:
-        raise InputError(f"{folder} has no {MANIFEST}", "name a folder that itcnb wrote.") from None
+        raise InputError(
+            f"{folder} has no {MANIFEST}", "name a folder that itcnb wrote.", code="missing_file"
+        ) from None
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise _not_our_manifest(path) from None
     if format_name != FORMAT:
@@ -108,10 +153,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder} has format version {version}, and this itcnb reads up to {FORMAT_VERSION}",
             "upgrade itcnb.",
+            code="newer_format",
         )
     if not _is_complete(content):
         raise _not_our_manifest(path)
-    return content
+    try:
+        return _with_notes_restored(content)
+    except TypeError:
+        raise _not_our_manifest(path) from None
 
 
 def earlier_files(folder: Path, record: str = MANIFEST, format_name: str = FORMAT) -> set[str]:

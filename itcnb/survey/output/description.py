@@ -9,7 +9,7 @@ from itcnb.io.folders.staging import MANIFEST
 from itcnb.io.rasters.mosaics import Mosaic
 from itcnb.methods.base import Method
 from itcnb.methods.canopy.tops import DROPPED_TOPS
-from itcnb.results.in_area import UNCOVERED, Coverage, notes_on_polygons
+from itcnb.results.in_area import Coverage, notes_on_polygons
 from itcnb.results.provenance import describe_method
 from itcnb.survey.clouds.plan import Plan, Zone
 from itcnb.survey.clouds.sources import ScanFile
@@ -57,7 +57,7 @@ def notes_on_survey_area(area: Area | None, frame: Frame, is_scanned: Coverage) 
     if area is None:
         return ()
     notes = notes_on_polygons(area, area.in_frame(frame), is_scanned)
-    return tuple(note for note in notes if note.startswith(UNCOVERED))
+    return tuple(note for note in notes if note.code == "area_not_covered")
 
 
 def _describe_frame(frame: Frame) -> dict[str, Any]:
@@ -147,7 +147,7 @@ def describe_survey(
     tree_count = sum(tile.report.trees for tile in tiles)
     notes = list(dict.fromkeys([*request.scans.notes, *own_part["notes"]]))
     # The survey has its own notes on these, since a tile sees only a part of the tops or the area.
-    partial = (DROPPED_TOPS, UNCOVERED)
+    partial = (DROPPED_TOPS, "Warning: The scan does not cover")
     notes += _general_notes(
         [[note for note in tile.report.notes if not note.startswith(partial)] for tile in tiles]
     )
