@@ -13,6 +13,7 @@ dependencies:
   - holoviews>=1.21
   - ipython>=8.20
   - ipywidgets>=8.1
+  - jinja2>=3.1
   - jupyter-server-proxy>=4.4
   - jupyterlab>=4.3
   - laspy>=2.6
