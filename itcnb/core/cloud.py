@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from itcnb.core.display import Displayed
 from itcnb.core.geometry.points import SPARSE_DENSITY, point_density
+from itcnb.core.notes import Note
 from itcnb.core.units import decimals_for, unit_name
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ class Cloud(Displayed):
         The file as it was read, so that the output keeps every field and record.
     extra : dict of str to ndarray
         Further per-point fields of a cloud that came from no LAS file.
-    notes : tuple of str
+    notes : tuple of Note
         What was assumed or converted while reading.
     aspect : float
         How many times as long a unit of y is as one of x. It differs from 1 only where the file's
@@ -132,7 +133,7 @@ class Cloud(Displayed):
     path: Path | None = None
     las: laspy.LasData | None = None
     extra: dict[str, np.ndarray] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     aspect: float = 1.0
     height_field: str | None = None
 
@@ -192,36 +193,6 @@ class Cloud(Displayed):
         return replace(self, **fields, extra=extra, path=None)
 
 
-class Scan(Protocol):
-    """What the report reads. An `itcnb.Cloud` has all of it, and says what each part means.
-
-    A cloud calls on this module to print itself, so this module does not import `Cloud` in turn.
-    """
-
-    @property
-    def x(self) -> np.ndarray: ...
-    @property
-    def y(self) -> np.ndarray: ...
-    @property
-    def z(self) -> np.ndarray: ...
-    @property
-    def classification(self) -> np.ndarray: ...
-    @property
-    def crs(self) -> pyproj.CRS | None: ...
-    @property
-    def xy_unit(self) -> float: ...
-    @property
-    def y_unit(self) -> float: ...
-    @property
-    def z_unit(self) -> float: ...
-    @property
-    def path(self) -> Path | None: ...
-    @property
-    def name(self) -> str: ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-
-
 def _is_near_the_rest(values: np.ndarray, margin: float) -> np.ndarray:
     """Which values lie near the range of the middle 98 %: within its length plus a margin."""
     sample = values[:: len(values) // _SAMPLE_SIZE + 1]
@@ -233,19 +204,19 @@ def _is_near_the_rest(values: np.ndarray, margin: float) -> np.ndarray:
     return (values >= low - reach) & (values <= high + reach)
 
 
-def _describe_extent(x: np.ndarray, y: np.ndarray, scan: Scan) -> str:
+def _describe_extent(x: np.ndarray, y: np.ndarray, cloud: Cloud) -> str:
     """The size in metres, and the south-western corner in the file's own coordinates."""
-    west = x.min() / scan.xy_unit
-    south = y.min() / scan.y_unit
-    decimals = decimals_for(scan.xy_unit)
+    west = x.min() / cloud.xy_unit
+    south = y.min() / cloud.y_unit
+    decimals = decimals_for(cloud.xy_unit)
     corner = f"x {west:.{decimals}f}, y {south:.{decimals}f}"
     return f"{np.ptp(x):,.0f} m × {np.ptp(y):,.0f} m from {corner}"
 
 
-def _describe_units(scan: Scan) -> str:
-    is_in_degrees = scan.crs is not None and scan.crs.is_geographic
-    across = "degrees" if is_in_degrees else unit_name(scan.xy_unit)
-    return f"{across} across, {unit_name(scan.z_unit)} up"
+def _describe_units(cloud: Cloud) -> str:
+    is_in_degrees = cloud.crs is not None and cloud.crs.is_geographic
+    across = "degrees" if is_in_degrees else unit_name(cloud.xy_unit)
+    return f"{across} across, {unit_name(cloud.z_unit)} up"
 
 
 def _describe_classes(classification: np.ndarray) -> str:
@@ -258,52 +229,53 @@ def _describe_classes(classification: np.ndarray) -> str:
     return ", ".join(descriptions)
 
 
-def _warnings(classification: np.ndarray, density: float, stray_count: int) -> list[str]:
-    warnings = []
+def _checks(classification: np.ndarray, density: float, stray_count: int) -> list[str]:
+    """What to look into before segmenting. The steps that these concern have notes of their own."""
+    checks = []
     if not (classification == GROUND).any():
-        warnings.append("No ground class: the ground will be found, unless z is already height.")
+        checks.append("No ground class: the ground will be found, unless z is already height.")
     if stray_count:
-        warnings.append(
+        checks.append(
             f"{stray_count:,} point(s) lie far from the rest; isolated ones will be left out."
         )
     if density < SPARSE_DENSITY:
-        warnings.append("Under 1 point/m² is too sparse to tell trees apart.")
+        checks.append("Under 1 point/m² is too sparse to tell trees apart.")
     if density > _VERY_DENSE:
-        warnings.append("Very dense: the 3-D methods will thin it (see their thinning setting).")
-    return warnings
+        checks.append("Very dense: the 3-D methods will thin it (see their thinning setting).")
+    return checks
 
 
-def quality_report(scan: Scan) -> str:
+def quality_report(cloud: Cloud) -> str:
     """Extent, CRS, units, density, classes and anything that needs attention."""
-    point_count = len(scan.x)
+    point_count = len(cloud.x)
     if point_count == 0:
-        return f"Cloud {scan.name}: no points"
+        return f"Cloud {cloud.name}: no points"
 
     # One stray point a kilometre away would make nonsense of the extent.
-    is_near = _is_near_the_rest(scan.x, _MARGIN_ACROSS)
-    is_near &= _is_near_the_rest(scan.y, _MARGIN_ACROSS)
-    is_near &= _is_near_the_rest(scan.z, _MARGIN_UP)
+    is_near = _is_near_the_rest(cloud.x, _MARGIN_ACROSS)
+    is_near &= _is_near_the_rest(cloud.y, _MARGIN_ACROSS)
+    is_near &= _is_near_the_rest(cloud.z, _MARGIN_UP)
     if not is_near.any():
-        return f"Cloud {scan.name}: {point_count:,} points, none with a usable x, y and z"
-    x = scan.x[is_near]
-    y = scan.y[is_near]
-    z = scan.z[is_near]
+        return f"Cloud {cloud.name}: {point_count:,} points, none with a usable x, y and z"
+    x = cloud.x[is_near]
+    y = cloud.y[is_near]
+    z = cloud.z[is_near]
     density = point_density(x - x.min(), y - y.min())
 
     rows = [
-        ("extent", _describe_extent(x, y, scan)),
+        ("extent", _describe_extent(x, y, cloud)),
         ("z", f"{z.min():,.1f} to {z.max():,.1f} m"),
-        ("CRS", scan.crs.name if scan.crs else "none"),
-        ("units", _describe_units(scan)),
+        ("CRS", cloud.crs.name if cloud.crs else "none"),
+        ("units", _describe_units(cloud)),
         ("density", f"{density:.3g} points/m²"),
-        ("classes", _describe_classes(scan.classification)),
+        ("classes", _describe_classes(cloud.classification)),
     ]
-    for note in scan.notes:
+    for note in cloud.notes:
         rows.append(("note", note))
-    for warning in _warnings(scan.classification, density, stray_count=point_count - len(x)):
-        rows.append(("check", warning))
+    for check in _checks(cloud.classification, density, stray_count=point_count - len(x)):
+        rows.append(("check", check))
 
-    name = scan.path.name if scan.path else "in memory"
+    name = cloud.path.name if cloud.path else "in memory"
     lines = [f"Cloud {name}: {point_count:,} points"]
     lines.extend(f"  {label:8} {text}" for label, text in rows)
     return "\n".join(lines)

@@ -233,7 +233,9 @@ class Settings(param.Parameterized, metaclass=_SelfDocumenting):
             return
         similar = difflib.get_close_matches(name, known, n=1)
         cure = f"did you mean {similar[0]}?" if similar else f"it has {', '.join(known)}."
-        raise ParameterError(f"{type(self).__name__} has no setting {name!r}", f"{cure}")
+        raise ParameterError(
+            f"{type(self).__name__} has no setting {name!r}", cure, code="unknown_setting"
+        )
 
     def __repr__(self) -> str:
         # Only what differs from the defaults is shown, so the text is the call to type.

@@ -71,6 +71,7 @@ class Area:
             f"{self.name} (x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}) does not "
             f"overlap {scan_name} (around x {map_x:.8g}, y {map_y:.8g})",
             "check that both have their CRS, and that a box is west, south, east, north.",
+            code="no_overlap",
         )
 
 
@@ -115,8 +116,9 @@ def _box_layer(parts: Any) -> gpd.GeoDataFrame:
         is_box = False
     if not is_box or not np.isfinite([west, south, east, north]).all():
         raise ParameterError(
-            "The area must be a file of polygons, or a box as west, south, east, north and "
-            "perhaps its CRS, with west under east and south under north."
+            "The area must be a file of polygons, or a box",
+            "give west, south, east, north and perhaps the CRS, with west under east and south "
+            "under north.",
         )
     crs = as_crs(parts[_BOX_NUMBERS]) if len(parts) > _BOX_NUMBERS else None
     return gpd.GeoDataFrame(geometry=[shapely.box(west, south, east, north)], crs=crs)
@@ -177,7 +179,9 @@ def as_area(source: Any, name: str = "the area") -> Area | None:
     polygons = valid_polygons(layer.geometry)
     has_area = shapely.area(polygons.to_numpy()) > 0
     if not has_area.any():
-        raise InputError(f"{name} holds no polygon", "draw one, or buffer its points or lines.")
+        raise InputError(
+            f"{name} holds no polygon", "draw one, or buffer its points or lines.", code="no_data"
+        )
 
     id_column = _id_column(layer)
     ids = layer[id_column].to_numpy() if id_column else np.arange(1, len(layer) + 1)

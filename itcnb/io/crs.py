@@ -18,6 +18,7 @@ import numpy as np
 import pyproj
 
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.units import metres_per, unit_name
 
 # A map that is truer than this is used as it is. Equal-area maps of a continent stay just inside.
@@ -132,7 +133,7 @@ class Georeference:
     crs: pyproj.CRS | None = None
     xy_unit: float | None = None
     z_unit: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 class AxisUnits(NamedTuple):
@@ -148,7 +149,7 @@ class SettledUnits(NamedTuple):
     crs: pyproj.CRS | None
     xy_unit: float
     z_unit: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     #: How many times as long a unit of y is as one of x. It is 1 unless the map stretches.
     aspect: float = 1.0
 
@@ -162,7 +163,7 @@ def as_crs(crs: Any) -> pyproj.CRS | None:
     except pyproj.exceptions.CRSError:
         quoted = str(crs)[:_QUOTED_CHARACTERS]
         raise ParameterError(
-            f"Unknown CRS {quoted!r}", "give a code such as 'EPSG:2154'."
+            f"Unknown CRS {quoted!r}", "give a code such as 'EPSG:2154'.", code="unknown_crs"
         ) from None
 
 
@@ -220,7 +221,11 @@ def looks_geographic(x: np.ndarray, y: np.ndarray) -> bool:
 
 def assuming_degrees(stated: Georeference) -> Georeference:
     """The georeference of an input that has no CRS, and whose coordinates can only be degrees."""
-    note = "x and y were taken as WGS 84 longitude and latitude; crs= overrides."
+    note = Note(
+        "x and y were taken as WGS 84 longitude and latitude",
+        Cure("{} overrides.", Option("crs")),
+        code="degrees_assumed",
+    )
     return replace(stated, crs=as_crs(WGS_84), xy_unit=None, notes=(*stated.notes, note))
 
 
@@ -236,6 +241,7 @@ def _refuse_geocentric(name: str, crs: pyproj.CRS | None) -> None:
         raise InputError(
             f"{name} is in Earth-centred coordinates ({crs.name}), in which z does not point up",
             "reproject it to its UTM zone, for example with PDAL.",
+            code="wrong_crs",
         )
 
 
@@ -246,13 +252,17 @@ def _check_degrees(name: str, crs: pyproj.CRS, position: Position, units: Any) -
         raise InputError(
             f"{name} has a CRS in longitude and latitude ({crs.name}), but x {x:,.0f} and y "
             f"{y:,.0f} are not in degrees",
-            "give its true CRS with crs= (--crs).",
+            Cure("give its true CRS with {}.", Option("crs")),
+            code="wrong_crs",
         )
     if abs(y) >= _LARGEST_LATITUDE:
         raise InputError(
             f"{name} has a latitude of {y:.1f}°",
-            "x must be the longitude and y the latitude, so swap them, in a table with columns= "
-            "(--column).",
+            Cure(
+                "x must be the longitude and y the latitude, so swap them, in a table with {}.",
+                Option("columns", {"x": None, "y": None}),
+            ),
+            code="wrong_crs",
         )
 
 
@@ -269,28 +279,31 @@ def _corrected_scale(
     return true_scale(horizontal(crs), *position) if units is None else None
 
 
-def _note_on_scale(crs: pyproj.CRS | None, scale: MapScale) -> str:
+def _note_on_scale(crs: pyproj.CRS | None, scale: MapScale) -> Note:
     y_unit = scale.xy_unit * scale.aspect
     called = crs.name if crs else "the map"
-    return (
+    return Note(
         f"Worked in true metres: here a unit of {called} is {scale.xy_unit:,.6g} m eastwards and "
-        f"{y_unit:,.6g} m northwards. Outputs keep the input's coordinates."
+        f"{y_unit:,.6g} m northwards. Outputs keep the input's coordinates.",
+        code="stretched_map",
     )
 
 
-def _notes_on_crs(crs: pyproj.CRS | None, is_unit_known: bool) -> tuple[str, ...]:
+def _notes_on_crs(crs: pyproj.CRS | None, is_unit_known: bool) -> tuple[Note, ...]:
     if crs is not None:
         return ()
-    assumed = "" if is_unit_known else " Metres are assumed."
-    return (f"No CRS; give crs= if you know it.{assumed}",)
+    cause = "No CRS" if is_unit_known else "No CRS, so metres are assumed"
+    return (Note(cause, Cure("give {} if you know it.", Option("crs")), code="no_crs"),)
 
 
-def _notes_on_units(xy_unit: float, z_unit: float, is_z_unit_known: bool) -> tuple[str, ...]:
+def _notes_on_units(xy_unit: float, z_unit: float, is_z_unit_known: bool) -> tuple[Note, ...]:
     if xy_unit == 1 and z_unit == 1:
         return ()
-    assumed = "" if is_z_unit_known else " (assumed; z_units= overrides)"
-    units = f"{unit_name(xy_unit)} across and {unit_name(z_unit)} up"
-    return (f"Converted to metres from {units}{assumed}.",)
+    cause = f"Converted to metres from {unit_name(xy_unit)} across and {unit_name(z_unit)} up"
+    if is_z_unit_known:
+        return (Note(f"{cause}.", code="units_converted"),)
+    cure = Cure("{} overrides.", Option("z_units"))
+    return (Note(f"{cause} (assumed)", cure, code="z_unit_assumed"),)
 
 
 def settle_units(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Option
 from itcnb.io.geotiff import gdal_reads_as_raster, is_data_array, is_tiff
 from itcnb.io.paths import LAS_SIGNATURE, existing_file, signature
 
@@ -21,7 +22,9 @@ _LONGEST_START = 6
 
 _WITH_PDAL = "convert it to LAZ, for example with PDAL or CloudCompare"
 _AS_LAZ = "export the points as LAS or LAZ"
-_AS_VECTOR = "give it as area=, as tops= or as a reference, beside a scan"
+_AS_VECTOR = Cure(
+    "give it beside a scan, with {} or {} or as a reference", Option("area"), Option("tops")
+)
 _UNPACK = "unpack it first"
 # By its ending: what a file is, and what to do with it.
 _UNREAD_FORMATS = {
@@ -103,4 +106,8 @@ def refuse_unread_format(path: Path) -> None:
     known = (_UNREAD_FORMATS | _PERHAPS_RASTERS).get(path.suffix.lower())
     if known:
         kind, cure = known
-        raise InputError(f"{path.name} is {kind}, which itcnb does not read as a scan", f"{cure}.")
+        raise InputError(
+            f"{path.name} is {kind}, which itcnb does not read as a scan",
+            Cure("{}.", cure),
+            code="unknown_format",
+        )

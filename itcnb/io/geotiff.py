@@ -69,14 +69,20 @@ def open_raster(path: Path, any_format: bool = False) -> Iterator[rasterio.Datas
                 dataset = stack.enter_context(rasterio.open(name, driver=driver))
             # A plain picture has this transform, which leaves columns and rows as they are.
             if dataset.transform.is_identity:
-                raise InputError(f"{path.name} has no map position", "export it as a GeoTIFF.")
+                raise InputError(
+                    f"{path.name} has no map position",
+                    "export it as a GeoTIFF.",
+                    code="unknown_crs",
+                )
             yield dataset
     except rasterio.errors.RasterioError as error:
         # GDAL's own words, such as which tile of a VRT is missing, are in the error's cause.
         cause = one_line(error.__cause__ or error).replace(str(path), path.name)
         kind = "GeoTIFF" if driver else "raster"
         raise InputError(
-            f"{path.name} is not a readable {kind} ({cause})", "export it again."
+            f"{path.name} is not a readable {kind} ({cause})",
+            "export it again.",
+            code="damaged_file",
         ) from None
 
 
@@ -138,7 +144,9 @@ def array_georeference(raster: xr.DataArray) -> tuple[Affine, Any]:
     for axis in ("x", "y"):
         if axis not in raster.coords or axis not in raster.dims:
             raise InputError(
-                f"The raster has dimensions {raster.dims}", "it needs coordinates x and y."
+                f"The raster has dimensions {raster.dims}",
+                "it needs coordinates x and y.",
+                code="wrong_object",
             )
     # Slicing an array leaves its stored transform behind, so we work it out from the coordinates.
     # That takes two cells each way.

@@ -24,17 +24,27 @@ def existing_file(source: str | Path) -> Path:
     """The absolute path of a file that exists, can be opened and is not empty."""
     path = Path(source).expanduser().absolute()
     if path.is_dir():
-        raise InputError(f"{path} is a folder", "name one file, or use itcnb.segment_survey.")
+        raise InputError(
+            f"{path} is a folder",
+            "name one file, or segment the folder as a survey.",
+            code="wrong_object",
+        )
     if not path.is_file():
-        raise InputError(f"There is no file {path}", "check the name and the folder.")
+        raise InputError(
+            f"There is no file {path}", "check the name and the folder.", code="missing_file"
+        )
     try:
         first_bytes = signature(path)
     except OSError as error:
         raise InputError(
-            f"{path} cannot be opened ({error.strerror})", "check its permissions."
+            f"{path} cannot be opened ({error.strerror})",
+            "check its permissions.",
+            code="missing_file",
         ) from None
     if not first_bytes:
-        raise InputError(f"{path.name} is empty (0 bytes)", "copy or export it again.")
+        raise InputError(
+            f"{path.name} is empty (0 bytes)", "copy or export it again.", code="damaged_file"
+        )
     return path
 
 

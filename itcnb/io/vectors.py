@@ -43,7 +43,8 @@ def _read_only_layer(path: Path) -> gpd.GeoDataFrame:
         if len(layer_names) > 1:
             raise InputError(
                 f"{path.name} has layers {', '.join(layer_names)}",
-                "export the one you mean, or pass geopandas.read_file(path, layer=...).",
+                "export the one you mean, or in Python choose it with geopandas.read_file.",
+                code="ambiguous_layer",
             )
         return gpd.read_file(name, on_invalid="fix")
 
@@ -68,12 +69,16 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
     """Read a Shapefile, a GeoPackage or GeoJSON."""
     if not _is_layer_file(existing_file(path)):
         raise InputError(
-            f"{path.name} is not a Shapefile, GeoPackage or GeoJSON", "export it as one."
+            f"{path.name} is not a Shapefile, GeoPackage or GeoJSON",
+            "export it as one.",
+            code="unknown_format",
         )
     has_index = any(path.with_suffix(ending).exists() for ending in (".shx", ".SHX"))
     if path.suffix.lower() == ".shp" and not has_index:
         raise InputError(
-            f"{path.name} is only one part of a Shapefile", "keep its .shx, .dbf and .prj with it."
+            f"{path.name} is only one part of a Shapefile",
+            "keep its .shx, .dbf and .prj with it.",
+            code="missing_file",
         )
     try:
         if path.suffix.lower() in _GEOJSON_SUFFIXES:
@@ -84,7 +89,9 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
     except Exception as error:
         # GDAL, shapely and the JSON parser each have errors of their own for a damaged file.
         cause = one_line(error).replace(str(path), path.name)
-        raise InputError(f"{path.name} cannot be read ({cause})", "export it again.") from None
+        raise InputError(
+            f"{path.name} cannot be read ({cause})", "export it again.", code="damaged_file"
+        ) from None
 
 
 def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
@@ -95,7 +102,7 @@ def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
             return table, as_crs(pyogrio.read_info(name)["crs"])
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
-            f"{path.name} cannot be read ({one_line(error)})", "segment again."
+            f"{path.name} cannot be read ({one_line(error)})", "segment again.", code="damaged_file"
         ) from None
 
 

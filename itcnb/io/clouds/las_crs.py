@@ -20,6 +20,7 @@ from laspy.vlrs.known import (
 )
 from pyproj.exceptions import CRSError
 
+from itcnb.core.notes import Note
 from itcnb.core.units import unit_name
 from itcnb.io.crs import (
     UNIT_TOLERANCE,
@@ -99,9 +100,10 @@ def _from_keys(keys: dict[int, int], unit_size: float | None) -> Georeference:
     z_unit = _unit_in_key(keys, VERTICAL_UNIT_KEY)
     if not z_unit:
         z_unit = axis_units(_crs_in_key(keys, VERTICAL_CRS_KEY)).z
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if crs is None and PROJECTED_CRS_KEY in keys:
-        notes = ("The header's projection has no EPSG code and no WKT, so it was not read.",)
+        cause = "The header's projection has no EPSG code and no WKT, so it was not read."
+        notes = (Note(cause, code="unread_projection"),)
     return Georeference(crs, xy_unit, z_unit, notes)
 
 
@@ -167,7 +169,7 @@ def georeference(header: laspy.LasHeader) -> Georeference:
     try:
         crs = pyproj.CRS.from_wkt(wkt)
     except CRSError:
-        note = "The header's WKT is not valid and was passed over."
+        note = Note("The header's WKT is not valid and was passed over.", code="invalid_wkt")
         return replace(from_keys, notes=(*from_keys.notes, note))
 
     units = axis_units(crs)
@@ -177,8 +179,8 @@ def georeference(header: laspy.LasHeader) -> Georeference:
     if _code_of(crs) is None:
         # It may well be the same CRS in other words, and say more of z than the keys do.
         return replace(from_keys, z_unit=from_keys.z_unit or units.z)
-    note = f"The header also has WKT ({crs.name}), but says that its GeoTIFF keys count."
-    return replace(from_keys, notes=(*from_keys.notes, note))
+    cause = f"The header also has WKT ({crs.name}), but says that its GeoTIFF keys count."
+    return replace(from_keys, notes=(*from_keys.notes, Note(cause, code="conflicting_crs")))
 
 
 class Placement(NamedTuple):

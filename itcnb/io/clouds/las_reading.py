@@ -112,7 +112,11 @@ _PADDING_LIMIT = 1024
 
 
 def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(f"{path.name} is truncated or damaged ({cause})", "copy or export it again.")
+    return InputError(
+        f"{path.name} is truncated or damaged ({cause})",
+        "copy or export it again.",
+        code="damaged_file",
+    )
 
 
 @contextmanager
@@ -242,6 +246,7 @@ def read_las(path: Path) -> laspy.LasData:
                 f"{path.name} has {header.point_count:,} points by its header, over the "
                 f"{MAX_POINTS:,} that are held in memory at once",
                 TILING_ADVICE,
+                code="too_many_points",
             )
         chunks = list(read_chunks(path, reader))
     if not chunks:

@@ -96,6 +96,7 @@ def _check_precision(path: Path, vertices: np.ndarray) -> None:
                 f"{path.name} holds map coordinates as 32-bit floats, which round them to "
                 "decimetres or worse",
                 "export it again with 64 bits, or as LAZ.",
+                code="bad_values",
             )
 
 
@@ -109,6 +110,7 @@ def read_ply(path: Path) -> np.ndarray:
                     f"{path.name} has {header.vertex_count:,} points, over the limit of "
                     f"{MAX_POINTS:,}",
                     "convert it to LAZ, which can be worked in tiles.",
+                    code="too_many_points",
                 )
             vertices = _read_vertices(file, header, path.stat().st_size - file.tell())
         if len(vertices) < header.vertex_count:
@@ -117,7 +119,9 @@ def read_ply(path: Path) -> np.ndarray:
         raise
     except (ValueError, IndexError) as error:
         raise InputError(
-            f"{path.name} cannot be read as PLY ({one_line(error)})", "export it again, or as LAZ."
+            f"{path.name} cannot be read as PLY ({one_line(error)})",
+            "export it again, or as LAZ.",
+            code="damaged_file",
         ) from None
     _check_precision(path, vertices)
     return vertices

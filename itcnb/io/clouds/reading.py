@@ -13,6 +13,7 @@ import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
 from itcnb.io.clouds.las_crs import georeference
 from itcnb.io.clouds.las_reading import read_las
@@ -65,7 +66,8 @@ def named_height_field(cloud: Cloud, columns: Mapping[str, Any] | None, called: 
     others = f"its further fields are {', '.join(present)}" if present else "it has no further ones"
     raise InputError(
         f"{called} has no field {wanted!r} besides x, y and z",
-        f"{others}. If z is the height, give normalized=True (--normalized yes).",
+        Cure("{}. If z is the height, give {}.", others, Option("normalized", True)),
+        code="missing_column",
     )
 
 
@@ -107,13 +109,19 @@ def _content_of(path: Path, name: str) -> laspy.LasData | np.ndarray | Path:
     if signature(path) == LAS_SIGNATURE:
         return read_las(path)
     if path.suffix.lower() in (".las", ".laz"):
-        raise InputError(f"{name} is not a LAS or LAZ file, whatever its name", "copy it again.")
+        raise InputError(
+            f"{name} is not a LAS or LAZ file, whatever its name",
+            "copy it again.",
+            code="unknown_format",
+        )
     if signature(path).startswith(PLY_SIGNATURE):
         from itcnb.io.clouds.ply import read_ply  # brings in pandas, which is slow to import
 
         return read_ply(path)
     if is_raster_source(path):
-        raise InputError(f"{name} is a raster, not a cloud", "give it to itcnb.segment as it is.")
+        raise InputError(
+            f"{name} is a raster, not a cloud", "segment it as it is.", code="needs_cloud"
+        )
     refuse_unread_format(path)
     return path
 
@@ -141,6 +149,7 @@ def _check_precision(name: str, header: laspy.LasHeader, settled: SettledUnits) 
             f"{name} stores longitude and latitude in steps of {step:,.0f} m, so its trees are "
             "lost",
             "export it again with a scale of 0.0000001, or in its UTM zone.",
+            code="bad_values",
         )
 
 
@@ -157,12 +166,14 @@ def _fields_and_georeference(
     return table_fields(source, own_columns or None, name)
 
 
-def _notes_on_missing(fields: Mapping[str, Any]) -> tuple[str, ...]:
+def _notes_on_missing(fields: Mapping[str, Any]) -> tuple[Note, ...]:
     notes = []
     if "intensity" not in fields:
-        notes.append("No intensity in the file. Finding trees does not need it.")
+        cause = "No intensity in the file. Finding trees does not need it."
+        notes.append(Note(cause, code="no_intensity"))
     if "return_number" not in fields:
-        notes.append("No return numbers: no method needs them, but first returns cannot be picked.")
+        cause = "No return numbers: no method needs them, but first returns cannot be picked."
+        notes.append(Note(cause, code="no_return_numbers"))
     return tuple(notes)
 
 
@@ -239,7 +250,8 @@ def read_cloud(
     if isinstance(source, Cloud):
         if any(option is not None for option in (crs, units, z_units, columns)):
             raise ParameterError(
-                "This cloud is already read", "give crs= and units= with its file."
+                "This cloud is already read",
+                Cure("give {} and {} with its file.", Option("crs"), Option("units")),
             )
         return source if normalized is None else replace(source, normalized=normalized)
 

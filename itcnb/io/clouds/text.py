@@ -9,6 +9,7 @@ import pandas as pd
 import pyproj
 
 from itcnb.core.errors import MAX_POINTS, TILING_ADVICE, InputError, LimitError
+from itcnb.core.notes import Note
 from itcnb.io.crs import Georeference, axis_units
 from itcnb.io.tables.cells import Table
 from itcnb.io.tables.columns import find_columns, split_name
@@ -40,7 +41,9 @@ def _as_point_array(source: Any) -> np.ndarray:
         array = np.zeros(0)
     if array.ndim > 0 and len(array) > MAX_POINTS:
         raise LimitError(
-            f"{len(array):,} points are over the limit of {MAX_POINTS:,}", TILING_ADVICE
+            f"{len(array):,} points are over the limit of {MAX_POINTS:,}",
+            TILING_ADVICE,
+            code="too_many_points",
         )
     has_three_columns = array.ndim == 2 and array.shape[1] >= len(_AXES)
     is_numeric = array.dtype.kind in "iuf"  # signed, unsigned or floating
@@ -50,10 +53,13 @@ def _as_point_array(source: Any) -> np.ndarray:
     if array.ndim > 0:
         kind += f" of shape {array.shape}"
     elif "cloud" in dir(source):
-        raise InputError(f"A {kind} is not a cloud, but has one", "give its .cloud.")
+        raise InputError(
+            f"A {kind} is not a cloud, but has one", "give its .cloud.", code="wrong_object"
+        )
     raise InputError(
         f"A {kind} is not a cloud",
         "give a file name, a data frame, or numbers in columns x, y and z.",
+        code="wrong_object",
     )
 
 
@@ -74,6 +80,7 @@ def _as_codes(values: np.ndarray, field: str, place: str) -> np.ndarray:
         raise InputError(
             f"{place}: {codes[is_wrong][0]:g} is no {field}, which runs from 0 to {largest}",
             "correct or rename the column.",
+            code="bad_values",
         )
     return codes.astype(np.uint8)
 
@@ -127,14 +134,15 @@ def table_fields(
     if columns is None and not table.has_header() and column_count >= len(_AXES):
         columns = {"x": 0, "y": 1, "z": 2}
         if column_count > len(_AXES):
-            notes.append("No header: the first three columns were taken as x, y and z.")
+            cause = "No header: the first three columns were taken as x, y and z."
+            notes.append(Note(cause, code="no_header"))
     found = find_columns(table.name, table.cells.columns, _FIELDS, required=_AXES, given=columns)
 
     fields = _standard_fields(table, found)
     fields["extra"], text_names = _other_columns(table, found)
     if text_names:
-        listing = ", ".join(text_names)
-        notes.append(f"LAZ holds no text, so these columns are not carried on: {listing}.")
+        cause = f"LAZ holds no text, so these columns are not carried on: {', '.join(text_names)}."
+        notes.append(Note(cause, code="text_columns_dropped"))
 
     crs = _own_crs(source)
     # A table may state units in its header, as in "z (ft)".

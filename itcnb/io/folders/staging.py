@@ -1,15 +1,14 @@
 """Write a folder so that it holds all the old files or all the new ones, whatever fails.
 
-The lock is the operating system's own, so it ends with its process, however that ends.
+A file is first written under a scratch name beside its place, and then renamed. On one disk a
+rename either happens or does not, so no reader ever meets half a file.
 
-One rename cannot be cut in half, but a result takes several. So the old files are first moved
-aside, under a journal that says what is being done. Deleting the journal is the one step that makes
-the change count. As long as it exists, `undo` can put everything back: at once after an error, or
-at the next reading or writing after the process was killed.
+A result takes several renames. So the old files are first moved aside, under a journal that says
+what is being done. Deleting the journal is the one step that makes the change count. As long as it
+exists, `undo` can put everything back: at once after an error, or at the next reading or writing
+after the process was killed.
 
-Everything is first written under a scratch name beside its place, and then renamed. On one disk a
-rename either happens or does not, so no reader ever meets half a file. `staged` does the same
-for the several files of a folder.
+A lock keeps other runs out. It is the operating system's own, so it always ends with its process.
 """
 
 import errno
@@ -27,7 +26,7 @@ from itcnb.core.errors import InputError, ItcnbError, OutputError
 from itcnb.io.paths import one_line
 
 _LOCK = ".itcnb-lock"
-
+_STAGING = ".itcnb-new"
 _ASIDE = ".itcnb-earlier"
 _JOURNAL = ".journal"
 # A reader waits so many seconds for a run that is just moving its files.
@@ -37,7 +36,6 @@ _PAUSE = 0.05
 #: The file that describes a result folder; see `itcnb.io.folders.manifest`.
 MANIFEST = "run.json"
 
-_STAGING = ".itcnb-new"
 # These libraries write files themselves, and report a full disk by errors of their own.
 _WRITING_LIBRARIES = ("pyogrio", "rasterio", "lazrs", "laspy")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -46,6 +44,8 @@ _PROBE_BYTES = 65_536
 
 class FolderBusyError(OutputError):
     """Another run holds the folder."""
+
+    code = "folder_busy"
 
 
 def _try_to_lock(file: BinaryIO) -> bool:
@@ -150,7 +150,7 @@ def settle(folder: Path) -> None:
         except FolderBusyError:
             if time.monotonic() > deadline:
                 raise InputError(
-                    f"{folder} is being written", "open it when that is done."
+                    f"{folder} is being written", "open it when that is done.", code="folder_busy"
                 ) from None
             time.sleep(_PAUSE)
         except (OSError, ValueError) as error:
@@ -159,6 +159,7 @@ def settle(folder: Path) -> None:
                 f"{_ASIDE} ({error})",
                 "close them in other programs, or copy the folder to a place that you can write "
                 "to.",
+                code="file_in_use",
             ) from None
 
 
@@ -171,15 +172,17 @@ def _refusal(place: Path, error: Exception) -> OutputError:
     held = [Path(name) for name in named if isinstance(name, str) and Path(name).is_file()]
     held = [path for path in held if place in (path, path.parent) and path.name[0] != "."]
     if held and number in (errno.EACCES, errno.EPERM, errno.EBUSY):
-        cure = "close it in any program that has it open, such as Excel or a GIS, and try again"
-        return OutputError(f"Cannot replace {held[0]} ({cause})", f"{cure}.")
+        return OutputError(
+            f"Cannot replace {held[0]} ({cause})",
+            "close it in any program that has it open, such as Excel or a GIS, and try again.",
+            code="file_in_use",
+        )
+    refusal = f"Cannot write to {place} ({cause})"
     if number in _NO_ROOM:
-        cure = "free some space, or choose another disk"
-    elif number is None:
-        cure = "check that its disk has room, or choose another place"
-    else:
-        cure = "choose another place"
-    return OutputError(f"Cannot write to {place} ({cause})", f"{cure}.")
+        return OutputError(refusal, "free some space, or choose another disk.", code="disk_full")
+    if number is None:
+        return OutputError(refusal, "check that its disk has room, or choose another place.")
+    return OutputError(refusal, "choose another place.")
 
 
 @contextmanager
@@ -269,9 +272,13 @@ def check_targets(
         target = folder / name
         if target.resolve() in input_paths:
             raise OutputError(
-                f"{target} is an input and would be overwritten", "choose another folder."
+                f"{target} is an input and would be overwritten",
+                "choose another folder.",
+                code="would_overwrite",
             )
         if target.is_dir() or (target.exists() and name not in replaceable):
             raise OutputError(
-                f"{target} exists and is not from itcnb", "move it, or choose another folder."
+                f"{target} exists and is not from itcnb",
+                "move it, or choose another folder.",
+                code="would_overwrite",
             )

@@ -10,6 +10,7 @@ import numpy as np
 
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.io.areas import AREA_MARGIN, Area, as_area
 from itcnb.io.formats import is_raster_source
 from itcnb.io.rasters.mosaics import Mosaic, Window, make_mosaic, open_band, settle_band
@@ -41,12 +42,19 @@ def _is_filler(heights: np.ndarray, stored: np.ndarray) -> np.ndarray:
 def _check_is_canopy(name: str, heights: np.ndarray) -> None:
     known = heights[np.isfinite(heights)]
     if len(known) == 0:
-        raise InputError(f"{name} has no data in any cell", "check how it was exported.")
+        raise InputError(
+            f"{name} has no data in any cell", "check how it was exported.", code="no_data"
+        )
     if np.quantile(known, _CANOPY_QUANTILE) > TALLEST_TREE:
         raise InputError(
             f"{name} reaches {known.max():,.0f} m, which is no canopy height",
-            "if it is a surface model, give a terrain model as terrain= (--terrain), or else give "
-            "its unit, such as z_units='cm' (--z-units cm).",
+            Cure(
+                "if it is a surface model, give a terrain model with {}, or else give its unit, "
+                "such as {}.",
+                Option("terrain"),
+                Option("z_units", "cm"),
+            ),
+            code="wrong_unit",
         )
 
 
@@ -55,7 +63,7 @@ def is_extreme_filler(heights: np.ndarray, stored: np.ndarray) -> np.ndarray:
     return (stored <= _NEGATIVE_FILLER) | (heights > _HIGHEST_VALUE)
 
 
-def blank_false_heights(name: str, heights: np.ndarray, stored: np.ndarray) -> tuple[str, ...]:
+def blank_false_heights(name: str, heights: np.ndarray, stored: np.ndarray) -> tuple[Note, ...]:
     """Set fillers and spikes to NaN in `heights` itself, and return notes that say so.
 
     `heights` are in metres, and `stored` has the same cells as the file holds them.
@@ -63,15 +71,16 @@ def blank_false_heights(name: str, heights: np.ndarray, stored: np.ndarray) -> t
     notes = []
     is_filler = _is_filler(heights, stored)
     if is_filler.any():
-        example = stored[is_filler][0]
-        notes.append(f"{is_filler.sum():,} cells such as {example:g} were taken as no data.")
+        cause = f"{is_filler.sum():,} cells such as {stored[is_filler][0]:g} were taken as no data."
+        notes.append(Note(cause, code="filler_cells"))
         heights[is_filler] = np.nan
 
     _check_is_canopy(name, heights)
 
     is_spike = heights > TALLEST_TREE
     if is_spike.any():
-        notes.append(f"{is_spike.sum():,} cells over {TALLEST_TREE:.0f} m were taken as noise.")
+        cause = f"{is_spike.sum():,} cells over {TALLEST_TREE:.0f} m were taken as noise."
+        notes.append(Note(cause, code="spike_cells"))
         heights[is_spike] = np.nan
     return tuple(notes)
 
@@ -90,7 +99,7 @@ class CanopyRaster:
         The link to the map. Its origin is the raster's south-west corner.
     path : Path, optional
         The file that it was read from.
-    notes : tuple of str
+    notes : tuple of Note
         What was assumed, converted or left out while reading.
     terrain : Terrain, optional
         The terrain model that was subtracted, if the raster was a surface model.
@@ -102,7 +111,7 @@ class CanopyRaster:
     resolution: float
     frame: Frame
     path: Path | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     terrain: Terrain | None = None
     files: tuple[Path, ...] = ()
 
@@ -143,7 +152,7 @@ def _minus_terrain(surface: CanopyRaster, terrain: Terrain, name: str) -> Canopy
     x, y = surface.grid.centre(row, column)
     elevation = surface.values[row, column]
     values = np.full_like(surface.values, np.nan)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if len(x):
         values[row, column], notes = heights_above(terrain, name, surface.frame, x, y, elevation)
     files = surface.files + terrain.files

@@ -33,13 +33,19 @@ _SAMPLE_WIDTH = 512
 class NoOverlapError(InputError):
     """An image covers nothing of a scan."""
 
+    code = "no_overlap"
+
 
 def _open_source(source: Any) -> ImageSource:
     if isinstance(source, str | PathLike):
         return FileSource(Path(source))
     if is_data_array(source):
         return ArraySource(source)
-    raise InputError(f"A {type(source).__name__} is no image", "give a GeoTIFF or a DataArray.")
+    raise InputError(
+        f"A {type(source).__name__} is no image",
+        "give a GeoTIFF or a DataArray.",
+        code="wrong_object",
+    )
 
 
 def _bounds_text(bounds: tuple[float, ...]) -> str:

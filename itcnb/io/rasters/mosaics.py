@@ -14,6 +14,7 @@ import shapely
 
 from itcnb.core.errors import InputError, check_cells
 from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.units import UNITS
 from itcnb.io.areas import Area
 from itcnb.io.crs import Georeference, SettledUnits, as_crs, assuming_degrees, settle_units
@@ -76,7 +77,8 @@ def _check_single_band(name: str, band_count: int, kind: str) -> None:
     if band_count != 1:
         raise InputError(
             f"{name} has {band_count} bands, and {kind} has one",
-            "give an image as image= (--image) beside the scan.",
+            Cure("give an image beside the scan, with {}.", Option("image")),
+            code="wrong_object",
         )
 
 
@@ -123,7 +125,9 @@ def open_band(source: Any, kind: str) -> Band:
     if is_data_array(source):
         return _band_of_array(source, kind)
     raise InputError(
-        f"A {type(source).__name__} is not {kind}", "give a raster file or a DataArray."
+        f"A {type(source).__name__} is not {kind}",
+        "give a raster file or a DataArray.",
+        code="wrong_object",
     )
 
 
@@ -173,7 +177,9 @@ def settle_band(band: Band, crs: Any, units: Any, z_units: Any) -> SettledUnits:
     # These two terms make x change along a column, and y along a row.
     if band.transform.b or band.transform.d:
         raise InputError(
-            f"{band.name} is rotated", "resample it north-up, for example with gdalwarp."
+            f"{band.name} is rotated",
+            "resample it north-up, for example with gdalwarp.",
+            code="unknown_format",
         )
     stated = Georeference(band.crs, z_unit=band.unit)
     is_unplaced = band.crs is None and crs is None and units is None
@@ -218,7 +224,7 @@ class Mosaic:
     parts: list[Part]
     frame: Frame
     grid: Grid
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def whole(self) -> Window:
@@ -277,15 +283,15 @@ class Mosaic:
         return Cells(metres, stored)
 
 
-def _finest_cell(bands: Sequence[Band]) -> tuple[float, float, tuple[str, ...]]:
+def _finest_cell(bands: Sequence[Band]) -> tuple[float, float, tuple[Note, ...]]:
     """The width and the height of the smallest cells in map units, and a note if others differ."""
     sizes = sorted((abs(band.transform.a), abs(band.transform.e), band.name) for band in bands)
     width, height, finest = sizes[0]
     coarsest_width, _, coarsest = sizes[-1]
     if math.isclose(width, coarsest_width, rel_tol=_NEARLY_SQUARE):
         return width, height, ()
-    note = f"The rasters differ in cell size: {coarsest} and any others got the cells of {finest}."
-    return width, height, (note,)
+    cause = f"The rasters differ in cell size: {coarsest} and any others got the cells of {finest}."
+    return width, height, (Note(cause, code="mixed_cell_sizes"),)
 
 
 def make_mosaic(bands: Sequence[Band], z_units: Sequence[float], settled: SettledUnits) -> Mosaic:

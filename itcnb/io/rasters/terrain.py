@@ -17,6 +17,7 @@ import pyproj
 
 from itcnb.core.errors import InputError, ParameterError, check_cells
 from itcnb.core.geometry.grid import Frame, lowest_per_cell
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.units import FOOT, UNITS, metres_per
 from itcnb.io.crs import as_crs, axis_units, horizontal
 from itcnb.io.rasters.mosaics import open_band
@@ -44,8 +45,6 @@ _LAYER = 0.3  # metres up and down
 # Elevations whose ratio is this near that of two units differ in their unit.
 _RATIO_TOLERANCE = 0.05
 _OTHER_UNITS = (FOOT, UNITS["dm"], UNITS["cm"], UNITS["mm"])
-
-_OFFSET_CURE = "give itcnb.Terrain(path, offset={0:.1f}) (--terrain-offset {0:.1f})"
 
 
 class Terrain:
@@ -97,6 +96,7 @@ class Terrain:
             raise InputError(
                 f"The terrain model {source} is a folder",
                 "join its tiles into a VRT, with gdalbuildvrt or in QGIS, and give that.",
+                code="wrong_object",
             )
         self._band = open_band(source, kind="a terrain model")
         self.crs = as_crs(crs) or self._band.crs
@@ -182,6 +182,7 @@ class Terrain:
             f"{self.name} (around x {own_x:.8g}, y {own_y:.8g}) has no data under {scan_name} "
             f"(around x {scan_x:.8g}, y {scan_y:.8g})",
             "check that it is the right one, and that both have their CRS.",
+            code="no_overlap",
         )
 
     def _cell_positions(
@@ -242,21 +243,25 @@ def as_terrain(source: Any) -> Terrain | None:
     return source if source is None or isinstance(source, Terrain) else Terrain(source)
 
 
-def _cure_for_misfit(gap: float, scan_level: float, model_level: float) -> str:
+def _cure_for_misfit(gap: float, scan_level: float, model_level: float) -> Cure:
     """The likeliest reason why a scan lies `gap` metres above a terrain model, as advice."""
     if abs(scan_level) < _SLIGHTLY_OFF:
-        return "its z looks like height already, so leave the terrain out"
+        return Cure("its z looks like height already, so leave the terrain out.")
     ratio = model_level / scan_level
     if abs(ratio * FOOT - 1) < _RATIO_TOLERANCE:
-        return "the model looks like feet: give itcnb.Terrain(path, z_units='ft') (--terrain-units)"
+        return Cure("the model looks like feet: give {}.", Option("z_units", "ft", of="terrain"))
     if any(abs(ratio / unit - 1) < _RATIO_TOLERANCE for unit in _OTHER_UNITS):
-        return "one of the two has the wrong unit: give z_units= (--z-units, --terrain-units)"
+        units = (Option("z_units"), Option("z_units", of="terrain"))
+        return Cure("one of the two has the wrong unit: give {} or {}.", *units)
     mix_up = "check that the model is of the ground and not of the canopy; " if gap < 0 else ""
-    return mix_up + "if their elevations have different zeros, " + _OFFSET_CURE.format(gap)
+    offset = Option("offset", round(gap, 1), of="terrain")
+    return Cure("{}if their elevations have different zeros, give {}.", mix_up, offset)
 
 
-def _notes_on_fit(name: str, terrain: Terrain, z: np.ndarray, floor: np.ndarray) -> tuple[str, ...]:
-    """Judge the heights of the floor's points, whose elevations are `z`."""
+def _notes_on_fit(
+    name: str, terrain: Terrain, z: np.ndarray, floor: np.ndarray
+) -> tuple[Note, ...]:
+    """Check the heights of the floor's points, whose elevations are `z`."""
     lowest = float(np.quantile(floor, _GROUND_QUANTILE))
     typical = float(np.median(floor))
     if typical < -_SLIGHTLY_OFF:
@@ -271,18 +276,19 @@ def _notes_on_fit(name: str, terrain: Terrain, z: np.ndarray, floor: np.ndarray)
     scan_level = float(np.median(z))
     cure = _cure_for_misfit(gap + terrain.offset, scan_level, float(np.median(z - floor)))
     if not -_FAR_BELOW < gap < _FAR_ABOVE:
-        raise InputError(f"{finding}", f"{cure}.")
+        raise InputError(finding, cure, code="terrain_misfit")
     if gap < 0:
-        return (f"Warning: {finding}, so the trees come out too short; {cure}.",)
+        return (warning(f"{finding}, so the trees come out too short", cure, code="under_terrain"),)
     is_level = np.mean(np.abs(floor - gap) < _LAYER) > _LEVEL_SHARE
     if is_level or gap > _HIGHEST_CLOSED_FLOOR:
-        return (f"Warning: {finding}. That is right only if it shows nothing lower; {cure}.",)
+        cause = f"{finding}. That is right only if it shows nothing lower"
+        return (warning(cause, cure, code="above_terrain"),)
     return ()
 
 
 def heights_above(
     terrain: Terrain, name: str, frame: Frame, x: np.ndarray, y: np.ndarray, z: np.ndarray
-) -> tuple[np.ndarray, tuple[str, ...]]:
+) -> tuple[np.ndarray, tuple[Note, ...]]:
     """The heights of a scan's points, NaN where the model has no data, and notes for the user."""
     height = z - terrain.elevation(frame, x, y)
     covered = np.flatnonzero(np.isfinite(height))
@@ -290,12 +296,13 @@ def heights_above(
         raise terrain.no_overlap(name, frame, x, y)
     floor = covered[lowest_per_cell(np.column_stack([x, y, height])[covered], _FLOOR_CELL)]
 
-    notes: tuple[str, ...] = (f"Heights were measured from the terrain model {terrain.name}.",)
-    notes += _notes_on_fit(name, terrain, z[floor], height[floor])
+    cause = f"Heights were measured from the terrain model {terrain.name}."
+    notes = (
+        Note(cause, code="heights_from_terrain"),
+        *_notes_on_fit(name, terrain, z[floor], height[floor]),
+    )
     if len(covered) < len(x):
         share = max(1 - len(covered) / len(x), 0.01)
-        notes += (
-            f"Warning: {terrain.name} has no data under {share:.0%} of the scan, which was left "
-            "out; use a terrain model that covers it.",
-        )
+        cause = f"{terrain.name} has no data under {share:.0%} of the scan, which was left out"
+        notes += (warning(cause, "use a terrain model that covers it.", code="partial_terrain"),)
     return height, notes

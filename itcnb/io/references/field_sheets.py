@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.units import UNITS
 from itcnb.io.references.reading import open_source, read_reference
 from itcnb.io.references.reference import Reference
@@ -28,6 +29,7 @@ CENTIMETRES_PER_INCH = 2.54
 _CENTIMETRES_PER_METRE = 100
 #: Centimetres in a unit, under each spelling that is understood.
 _CENTIMETRES = {name: metres * _CENTIMETRES_PER_METRE for name, metres in UNITS.items()}
+_CENTIMETRES |= dict.fromkeys(("in", "inch", "inches"), CENTIMETRES_PER_INCH)
 
 _DEAD_WORDS = {
     *("dead", "snag", "stump", "removed", "cut", "felled", "fallen", "downed", "harvested"),
@@ -48,12 +50,14 @@ _FIA_LIVE = frozenset({"1"})
 
 #: The keys of ``columns=`` that a field sheet has beyond those of any stem map.
 FIELD_KEYS = ("dbh", "girth", "species", "status", "biomass")
+_DBH_COLUMN = Option("columns", {"dbh": None})
 
 # Foresters write Mg for the tonne, and nobody weighs a tree in milligrams.
 _KILOGRAMS = {"kg": 1.0, "g": 0.001, "lb": 0.45359237, "lbs": 0.45359237}
+_KILOGRAMS |= dict.fromkeys(("t", "mg", "tonne", "tonnes", "ton", "tons"), 1000.0)
+# The bare names of a column that says how many stems a row stands for.
+_COUNT_NAMES = ("count", "nstems", "stems", "ntrees", "treecount", "tpa", "tph", "baf", "expansion")
 
-
-_CENTIMETRES |= dict.fromkeys(("in", "inch", "inches"), CENTIMETRES_PER_INCH)
 # As in "DBHcm". The metre is left out, since many names end in an m.
 _JOINED_UNIT = re.compile(r"(.+?)(cm|mm|inches|inch|in)")
 # The "1.3 m" of "Diameter at 1.3 m" is where the tape was held, and is not the column's unit.
@@ -107,8 +111,13 @@ def _thickness_column(table: Table, given: Mapping[str, object]) -> tuple[object
             return matches[0], quantity == "girth"
     raise InputError(
         f"In {table.name}, no column is the stem's DBH or girth",
-        f"its columns are {listing(present)}. Name it with columns={{'dbh': ...}} or {{'girth': "
-        "...} (--column dbh=NAME).",
+        Cure(
+            "its columns are {}. Name it with {} or {}.",
+            listing(present),
+            _DBH_COLUMN,
+            Option("columns", {"girth": None}),
+        ),
+        code="missing_column",
     )
 
 
@@ -131,7 +140,10 @@ def read_diameters(table: Table, given: Mapping[str, object], units: str | None)
     else:
         unit, unit_source = "cm", "assumed"
     if unit not in _CENTIMETRES:
-        raise ParameterError(f"dbh_units cannot be {units!r}", "use cm, mm, in or m.")
+        raise ParameterError(
+            f"Unknown unit of DBH {units!r}",
+            Cure("give cm, mm, in or m with {}.", Option("dbh_units")),
+        )
 
     centimetres = table.numbers(column) * _CENTIMETRES[unit]
     if is_girth:
@@ -141,7 +153,8 @@ def read_diameters(table: Table, given: Mapping[str, object], units: str | None)
     if not is_measured.any():
         raise InputError(
             f"Column {column} of {table.name} is empty",
-            "name the right one with columns={'dbh': ...} (--column dbh=NAME).",
+            Cure("name the right one with {}.", _DBH_COLUMN),
+            code="no_data",
         )
     centimetres = np.where(is_measured, centimetres, np.nan)
     return Diameters(centimetres, column, unit, is_girth, unit_source)
@@ -178,20 +191,18 @@ def says_dead(text: str) -> bool:
     return bool(words & _DEAD_WORDS) and not is_only_in_part
 
 
-def notes_on_unread_status(table: Table, skipped: object) -> list[str]:
+def _notes_on_unread_status(table: Table, skipped: object) -> list[Note]:
     """For a sheet without a column of status: a warning if another column calls some stems dead."""
     for column, cells in table.cells.items():
         is_text = pd.api.types.is_string_dtype(cells.dropna())
         if is_text and column != skipped and any(map(says_dead, cells.dropna().unique())):
-            return [
-                f"Warning: Column {column} seems to call some stems dead, but all were counted; to "
-                f"leave those out, give columns={{'status': '{column}'}} "
-                f"(--column status={column})."
-            ]
+            cause = f"Column {column} seems to call some stems dead, but all were counted"
+            cure = Cure("to leave those out, give {}.", Option("columns", {"status": str(column)}))
+            return [warning(cause, cure, code="unread_status")]
     return []
 
 
-def read_status(table: Table, column: object) -> tuple[np.ndarray, list[str]]:
+def read_status(table: Table, column: object) -> tuple[np.ndarray, list[Note]]:
     """Whether each row is of a dead stem, and a warning on values that we do not understand."""
     texts = as_texts(table, column)
     dead_codes, live_codes = _codes(column)
@@ -207,16 +218,10 @@ def read_status(table: Table, column: object) -> tuple[np.ndarray, list[str]]:
 
     notes = []
     if unknown_texts:
-        notes.append(
-            f"Warning: Stems with {listing(unknown_texts)} in column {column} were taken as "
-            "alive. If any of those means dead, write 'dead' in its place."
-        )
+        cause = f"Stems with {listing(unknown_texts)} in column {column} were taken as alive."
+        cure = "If any of those means dead, write 'dead' in its place."
+        notes.append(warning(cause, cure, code="unknown_status"))
     return texts.isin(dead_texts).to_numpy(), notes
-
-
-_KILOGRAMS |= dict.fromkeys(("t", "mg", "tonne", "tonnes", "ton", "tons"), 1000.0)
-# The bare names of a column that says how many stems a row stands for.
-_COUNT_NAMES = ("count", "nstems", "stems", "ntrees", "treecount", "tpa", "tph", "baf", "expansion")
 
 
 class FieldSheet(NamedTuple):
@@ -236,6 +241,7 @@ def _as_table(content: Any, name: str) -> Table:
     raise InputError(
         f"There are no stems in {name}",
         "give a table or a layer of points with a row for each stem.",
+        code="wrong_object",
     )
 
 
@@ -248,15 +254,16 @@ def _name_and_weight(column: object) -> tuple[str, float]:
     return bare.removesuffix("kg"), 1.0
 
 
-def _notes_on_counts(table: Table) -> list[str]:
+def _notes_on_counts(table: Table) -> list[Note]:
     for column in table.cells.columns:
         if split_name(column).bare in _COUNT_NAMES:
             counts = pd.to_numeric(pd.Series(table.values(column)), errors="coerce")
             if (counts > 1).any():
-                return [
-                    f"Warning: Each row of {table.name} counts as one stem, whatever column "
-                    f"{column} says; if rows stand for several, give sample=True (--sample yes)."
-                ]
+                cause = (
+                    f"Each row of {table.name} counts as one stem, whatever column {column} says"
+                )
+                cure = Cure("if rows stand for several, give {}.", Option("sample", True))
+                return [warning(cause, cure, code="unread_counts")]
     return []
 
 
@@ -278,7 +285,7 @@ def _biomass(table: Table, column: object) -> np.ndarray:
 
 def _clean_cells(
     table: Table, given: Mapping[str, object], diameters: Diameters
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """The sheet with our columns in place of those that they were read from; and notes."""
     species_column = _column_for(table, given, "species")
     status_column = _column_for(table, given, "status")
@@ -293,7 +300,7 @@ def _clean_cells(
         has_dead_status, notes = read_status(table, status_column)
         is_dead = is_dead | has_dead_status
     else:
-        notes = notes_on_unread_status(table, skipped=species_column)
+        notes = _notes_on_unread_status(table, skipped=species_column)
 
     clean = {"dbh": diameters.centimetres, "species": species.to_numpy(), "dead": is_dead}
     if biomass_column is not None:
@@ -333,7 +340,9 @@ def read_field_sheet(
     other_columns = {key: column for key, column in given.items() if key not in FIELD_KEYS}
     stems = read_reference(cleaned, columns=other_columns or None, **reading)
     if stems.kind != "stems":
-        raise InputError(f"{table.name} holds polygons", "give a point for each stem.")
+        raise InputError(
+            f"{table.name} holds polygons", "give a point for each stem.", code="wrong_object"
+        )
 
     # The reader makes numbers of whatever it can, and a missing value of an empty text.
     species = as_texts(Table(table.name, stems.table), "species").to_numpy()

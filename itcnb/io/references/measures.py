@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.units import UNITS
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.io.tables.cells import Table
@@ -93,9 +94,9 @@ def inventory_columns(quantity: str, present: Iterable[object]) -> list[object]:
     return sorted(matches, key=lambda column: names.index(split_name(column).bare))
 
 
-def height_units_cure(unit: str) -> str:
-    """How to state the unit of the heights, in Python and on the command line."""
-    return f"give height_units='{unit}' (--height-units {unit})"
+def height_units_cure(unit: str) -> Cure:
+    """How to state the unit of the heights."""
+    return Cure("give {}", Option("height_units", unit))
 
 
 def _in_metres(table: Table, measure: str, column: object, height_unit: float | None) -> np.ndarray:
@@ -106,7 +107,7 @@ def _in_metres(table: Table, measure: str, column: object, height_unit: float | 
     return table.numbers(column) * unit
 
 
-def _cure_for_giants(heights: np.ndarray) -> str:
+def _cure_for_giants(heights: np.ndarray) -> Cure:
     """The units that would make trees of these heights; if none would, one height is a slip."""
     possible = []
     for unit in OTHER_HEIGHT_UNITS:
@@ -114,9 +115,9 @@ def _cure_for_giants(heights: np.ndarray) -> str:
         if np.nanmax(metres) <= TALLEST_TREE and np.nanmedian(metres) >= _SHORTEST_MEDIAN:
             possible.append(unit)
     if not possible:
-        return "correct it, or state the unit in the header, as in 'height (cm)'"
+        return Cure("correct it, or state the unit in the header, as in 'height (cm)'.")
     ratios = " or ".join(f"{unit} ({1 / UNITS[unit]:.3g} to the metre)" for unit in possible)
-    return f"correct it, or if heights are in {ratios}, {height_units_cure(possible[0])}"
+    return Cure("correct it, or if heights are in {}, {}.", ratios, height_units_cure(possible[0]))
 
 
 def _heights(table: Table, column: object, height_unit: float | None) -> np.ndarray:
@@ -129,25 +130,34 @@ def _heights(table: Table, column: object, height_unit: float | None) -> np.ndar
         height = heights[is_too_tall][0]
         raise InputError(
             f"{table.name}, line {line}: a height of {height:g} m is no tree's",
-            f"{_cure_for_giants(heights)}.",
+            _cure_for_giants(heights),
+            code="bad_values",
         )
     return heights
 
 
-def _conversion_notes(column: object, height_unit: float | None) -> list[str]:
+def _conversion_notes(column: object, height_unit: float | None) -> list[Note]:
     unit = height_unit or split_name(column).unit
-    return [] if unit in (None, 1) else [f"Column {column} was converted to metres."]
+    if unit in (None, 1):
+        return []
+    return [Note(f"Column {column} was converted to metres.", code="column_converted")]
+
+
+def note_on_height_column(column: object) -> Note:
+    """Says which column was taken for the heights, where its name left some doubt."""
+    return Note(f"Column {column} was taken as tree height.", code="height_column_assumed")
 
 
 def _heights_by_inventory_name(
     table: Table, found: Mapping[str, object], height_unit: float | None
-) -> tuple[np.ndarray | None, list[str]]:
+) -> tuple[np.ndarray | None, list[Note]]:
     """The heights under a name such as TOTAL_HT, if there is just one such column; and notes."""
     unclaimed = [column for column in table.cells.columns if column not in found.values()]
     columns = inventory_columns("height", unclaimed)
     if len(columns) > 1:
         names = " and ".join(str(column) for column in columns)
-        return None, [f"{names} could each be the height, so none of them was taken."]
+        cause = f"{names} could each be the height, so none of them was taken."
+        return None, [Note(cause, code="ambiguous_height_column")]
     if not columns:
         return None, []
     (column,) = columns
@@ -155,14 +165,14 @@ def _heights_by_inventory_name(
         heights = _heights(table, column, height_unit)
     except InputError as error:
         # The name was only our guess, and the sheet may be wanted for its positions alone.
-        return None, [f"Column {column} was not taken as tree height. {error}"]
-    note = f"Column {column} was taken as tree height."
-    return heights, [note, *_conversion_notes(column, height_unit)]
+        cause = f"Column {column} was not taken as tree height. {error.cause}"
+        return None, [Note(cause, error.cure, code="height_column_refused")]
+    return heights, [note_on_height_column(column), *_conversion_notes(column, height_unit)]
 
 
 def tree_attributes(
     table: Table, found: Mapping[str, object], height_unit: float | None = None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """The measures in metres, then the other columns as they are; and notes on what was converted.
 
     `found` says which column holds each measure, and which hold x and y. Those two are left out.

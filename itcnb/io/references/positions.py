@@ -8,6 +8,7 @@ import pandas as pd
 import pyproj
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.units import unit_name
 from itcnb.io.references.measures import inventory_columns, is_name_for
 from itcnb.io.tables.cells import Table
@@ -37,11 +38,11 @@ BEARING_KEYS = ("azimuth", "distance", "centre_x", "centre_y")
 _STEMS_PER_REPEATED_CENTRE = 2
 # Empty cells under a position are weaker evidence: they may be stems that got no GPS fix.
 _STEMS_PER_FILLED_CENTRE = 4
-_NAME_THE_BEARINGS = (
-    "columns={'azimuth': ..., 'distance': ...} (--column azimuth=NAME --column distance=NAME)"
-)
 #: The cure for a sheet that says where its plots are, but not where its stems are.
-PLACE_THE_STEMS = f"give each stem its own x and y, or name its bearing with {_NAME_THE_BEARINGS}"
+PLACE_THE_STEMS = Cure(
+    "give each stem its own x and y, or name its bearing with {}",
+    Option("columns", {"azimuth": None, "distance": None}),
+)
 
 
 class Offsets(NamedTuple):
@@ -49,7 +50,7 @@ class Offsets(NamedTuple):
 
     east: np.ndarray
     north: np.ndarray
-    note: str
+    note: Note
 
 
 def name_without_angle_unit(column: object) -> str:
@@ -85,12 +86,14 @@ def _azimuths(table: Table, column: object) -> tuple[np.ndarray, str]:
         raise InputError(
             f"{table.name}, line {line}: an azimuth of {largest:g} {unit} is over a full circle",
             "correct it, or state the unit in the header, as in 'azimuth (gon)'.",
+            code="bad_values",
         )
     has_many = len(np.unique(angles[np.isfinite(angles)])) >= _ENOUGH_TO_TELL_RADIANS
     if not stated_unit and has_many and largest <= _FULL_CIRCLE["radians"] + _ROUNDING:
         raise InputError(
             f"In {table.name}, no azimuth is over {largest:.2f}, so they look like radians",
             "state the unit in the header, as in 'azimuth (rad)' or 'azimuth (deg)'.",
+            code="wrong_unit",
         )
     return angles * 2 * np.pi / _FULL_CIRCLE[unit], unit
 
@@ -106,6 +109,7 @@ def _distances(table: Table, column: object) -> tuple[np.ndarray, str]:
             f"{table.name}, line {table.cells.index[is_wrong][0]}: {distances[is_wrong][0]:g} is "
             "no distance from a plot's centre",
             "correct it, or state the unit in the header, as in 'distance (cm)'.",
+            code="bad_values",
         )
     unit = stated_unit or 1.0
     return distances * unit, unit_name(unit)
@@ -117,9 +121,10 @@ def read_offsets(table: Table, azimuth_column: object, distance_column: object) 
     distance, length_unit = _distances(table, distance_column)
     # A stem at the very centre needs no azimuth.
     azimuth = np.where(distance == 0, 0, azimuth)
-    note = (
+    note = Note(
         f"Stems were placed from their plot's centre by {azimuth_column}, in {angle_unit} "
-        f"clockwise from grid north, and {distance_column}, in horizontal {length_unit}."
+        f"clockwise from grid north, and {distance_column}, in horizontal {length_unit}.",
+        code="placed_by_bearing",
     )
     # Azimuths start from north and run clockwise, so east has the sine.
     return Offsets(east=distance * np.sin(azimuth), north=distance * np.cos(azimuth), note=note)
@@ -139,7 +144,7 @@ class Positions(NamedTuple):
 
     coordinates: Coordinates
     offsets: Offsets | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def _column(table: Table, found: Mapping[str, object], quantity: str) -> object | None:
@@ -209,7 +214,8 @@ def _refuse_first_rows_only(
     if is_mostly_empty and _has_one_for_each_plot(coordinates, plots):
         raise InputError(
             f"{table.name} has a position for each plot, but none for its stems",
-            f"{PLACE_THE_STEMS}.",
+            Cure("{}.", PLACE_THE_STEMS),
+            code="missing_column",
         )
 
 
@@ -228,7 +234,8 @@ def _without_bearings(
         raise InputError(
             f"{table.name} has plot centres, but no column is a stem's x, and no two are its "
             "azimuth and distance",
-            f"its columns are {listing(present)}. To score it, {PLACE_THE_STEMS}.",
+            Cure("its columns are {}. To score it, {}.", listing(present), PLACE_THE_STEMS),
+            code="missing_column",
         )
     raise unclear_column(table.name, present, "y" if "x" in found else "x", matches=[])
 
@@ -252,8 +259,8 @@ def find_positions(
         if own is None or _are_centres(own, bearings, plots):
             own = _coordinates(table, found, "stem")
         if own is not None and np.isfinite(own.x).any():
-            note = f"The stems have positions of their own, so {azimuth} and {distance} are unused."
-            return Positions(own, notes=(note,))
+            cause = f"The stems have their own positions, so {azimuth} and {distance} are unused."
+            return Positions(own, notes=(Note(cause, code="bearings_unused"),))
 
     centres = coordinates
     if is_centre_named:
@@ -263,8 +270,12 @@ def find_positions(
     if centres is None or not np.isfinite(centres.x).any():
         raise InputError(
             f"{table.name} has {azimuth} and {distance}, but no centre to measure them from",
-            "add columns centre_x and centre_y, filled at least on each plot's first row, or name "
-            "them with columns={'centre_x': ..., 'centre_y': ...} (--column centre_x=NAME).",
+            Cure(
+                "add columns centre_x and centre_y, filled at least on each plot's first row, or "
+                "name them with {}.",
+                Option("columns", {"centre_x": None, "centre_y": None}),
+            ),
+            code="missing_column",
         )
     offsets = read_offsets(table, azimuth, distance)
     return Positions(_filled_down(centres, plots), offsets, notes=(offsets.note,))

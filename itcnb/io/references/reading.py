@@ -17,16 +17,15 @@ from affine import Affine
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Option
 from itcnb.core.units import metres_per
 from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.crs import as_crs
 from itcnb.io.geotiff import open_raster
 from itcnb.io.paths import LAS_SIGNATURE, existing_file, one_line, signature
 from itcnb.io.references.measures import VERTICAL_MEASURES
-from itcnb.io.references.reference import Reference as Reference
-from itcnb.io.references.reference import from_cloud, from_labels
-from itcnb.io.references.reference import to_local as to_local
-from itcnb.io.references.stem_maps import DEGREES_NOTE, from_layer, from_sheet, placed_from_centres
+from itcnb.io.references.reference import Reference, from_cloud, from_labels
+from itcnb.io.references.stem_maps import from_layer, from_sheet, placed_from_centres
 from itcnb.io.tables.cells import Table
 from itcnb.io.tables.reading import read_table
 from itcnb.io.vectors import VECTOR_SUFFIXES, read_layer
@@ -50,7 +49,9 @@ def _image_beside(path: Path, annotation: ElementTree.Element) -> Path:
         if candidate.is_file():
             return candidate
     raise InputError(
-        f"The boxes in {path.name} are in pixels", "give their GeoTIFF as image= (--image)."
+        f"The boxes in {path.name} are in pixels",
+        Cure("give their GeoTIFF with {}.", Option("image")),
+        code="needs_image",
     )
 
 
@@ -62,11 +63,15 @@ def _parse(path: Path) -> tuple[ElementTree.Element, gpd.GeoDataFrame]:
         pixel_boxes = [_box_in_pixels(item) for item in objects]
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(
-            f"{path.name} is not Pascal VOC ({one_line(error)})", "export it again."
+            f"{path.name} is not Pascal VOC ({one_line(error)})",
+            "export it again.",
+            code="damaged_file",
         ) from None
     if annotation.tag != "annotation":
         raise InputError(
-            f"{path.name} is not Pascal VOC: it has no <annotation>", "check the file."
+            f"{path.name} is not Pascal VOC: it has no <annotation>",
+            "check the file.",
+            code="unknown_format",
         )
     labels = [item.findtext("name") for item in objects]
     return annotation, gpd.GeoDataFrame({"label": labels}, geometry=pixel_boxes)
@@ -143,14 +148,18 @@ def _as_reference(
     try:
         array = np.asarray(source)
     except ValueError:
-        raise InputError("The reference's rows differ in length", "give x and y in each.") from None
+        raise InputError(
+            "The reference's rows differ in length", "give x and y in each.", code="bad_values"
+        ) from None
     is_numeric = array.dtype.kind in "iuf"  # signed, unsigned or floating
     if is_numeric and array.ndim == 1:
         return from_labels(array, name)
     if is_numeric and array.ndim == 2:
         return from_sheet(Table(name, pd.DataFrame(array)), columns, height_unit)
     raise InputError(
-        f"A {type(source).__name__} is no reference", "give a file, a table or labels."
+        f"A {type(source).__name__} is no reference",
+        "give a file, a table or labels.",
+        code="wrong_object",
     )
 
 
@@ -159,7 +168,7 @@ def _with_given_crs(reference: Reference, crs: Any) -> Reference:
     table = reference.table.set_crs(as_crs(crs), allow_override=True)
     if reference.from_centres:
         table = placed_from_centres(table.drop(columns="geometry"), table.crs)
-    notes = tuple(note for note in reference.notes if note != DEGREES_NOTE)
+    notes = tuple(note for note in reference.notes if note.code != "degrees_assumed")
     return replace(reference, table=table, notes=notes)
 
 

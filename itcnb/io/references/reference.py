@@ -12,6 +12,8 @@ import shapely
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Cure, Note, Option
+from itcnb.io.clouds.reading import further_fields
 from itcnb.io.crs import LARGEST_LONGITUDE, horizontal
 from itcnb.io.tables.columns import split_name
 
@@ -61,16 +63,18 @@ def _extent_text(bounds: np.ndarray) -> str:
     return f"x {x_range}, y {y_range}"
 
 
-def _cure_for_no_overlap(geometry: gpd.GeoSeries, frame: Frame, scanned: shapely.Polygon) -> str:
+def _cure_for_no_overlap(geometry: gpd.GeoSeries, frame: Frame, scanned: shapely.Polygon) -> Cure:
     """The likeliest way to bring trees that lie outside a scan into it."""
     without_crs = geometry.set_crs(None, allow_override=True)
     # The coordinates come as rows of x and y, so flipping left and right swaps the two.
     swapped = without_crs.transform(np.fliplr)
     if to_local(swapped, frame).intersects(scanned).any():
-        return "x and y look swapped: name them with columns="
+        return Cure(
+            "x and y look swapped: name them with {}.", Option("columns", {"x": None, "y": None})
+        )
     if geometry.crs and not frame.crs:
-        return "if the two differ in CRS, read the scan with its crs="
-    return "give its CRS with crs= (--crs)"
+        return Cure("if the two differ in CRS, give the scan's with {}.", Option("crs", of="scan"))
+    return Cure("give its CRS with {}.", Option("crs"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +95,7 @@ class Reference:
         Whether only some of the trees there are listed.
     name : str
         What the reference is called in messages.
-    notes : tuple of str
+    notes : tuple of Note
         What was assumed, converted or left out while reading.
     plot_column : str, optional
         For stems: the column of the table that says which plot each belongs to.
@@ -119,7 +123,7 @@ class Reference:
     boundary: Any = None
     sample: bool = False
     name: str = "the reference"
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     plot_column: str | None = None
     from_centres: bool = False
 
@@ -162,7 +166,9 @@ class Reference:
             scan_extent = _extent_text(_map_bounds(scanned, frame))
             cure = _cure_for_no_overlap(self.table.geometry, frame, scanned_area)
             raise InputError(
-                f"{self.name} ({own_extent}) does not overlap the scan ({scan_extent})", f"{cure}."
+                f"{self.name} ({own_extent}) does not overlap the scan ({scan_extent})",
+                cure,
+                code="no_overlap",
             )
         return gpd.GeoDataFrame(self.table.drop(columns="geometry"), geometry=local)
 
@@ -172,21 +178,16 @@ def from_labels(labels: np.ndarray, name: str) -> Reference:
     # Tools mark "no tree" with 0, a negative number, NaN or the largest number of the type.
     is_tree = (labels > 0) & (labels < _LARGEST_INT32)
     if (labels[is_tree] % 1 != 0).any():
-        raise InputError(f"{name} holds fractions", "per-point labels are whole tree numbers.")
+        raise InputError(
+            f"{name} holds fractions", "per-point labels are whole tree numbers.", code="bad_values"
+        )
     tree_ids = np.where(is_tree, labels, 0).astype(np.int64)
     return Reference("points", labels=tree_ids, name=name)
 
 
-def _extra_field_names(cloud: Cloud) -> list[str]:
-    names = list(cloud.extra)
-    if cloud.las:
-        names.extend(cloud.las.point_format.extra_dimension_names)
-    return names
-
-
 def from_cloud(cloud: Cloud, field: str | None) -> Reference:
     """The labels in a field of a cloud: the one given, or the only one with a usual name."""
-    extra_names = _extra_field_names(cloud)
+    extra_names = further_fields(cloud)
     if not field:
         likely = [name for name in extra_names if split_name(name).bare in _ID_FIELD_NAMES]
         # No cloud has a field without a name, so doubt leads to the question below.
@@ -196,7 +197,8 @@ def from_cloud(cloud: Cloud, field: str | None) -> Reference:
     except KeyError:
         listing = ", ".join(extra_names) or "none"
         raise InputError(
-            f"Which field of {cloud.name} holds the tree ids? Give field= (--field)",
-            f"its extra fields are {listing}.",
+            f"Which field of {cloud.name} holds the tree ids?",
+            Cure("Name it with {}; its extra fields are {}.", Option("field"), listing),
+            code="ambiguous_column",
         ) from None
     return from_labels(labels, name=f"{field} in {cloud.name}")

@@ -11,15 +11,20 @@ import pyproj
 import shapely
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Note
 from itcnb.io.crs import WGS_84, axis_units, looks_geographic
-from itcnb.io.references.measures import MEASURES, inventory_columns, tree_attributes
+from itcnb.io.references.measures import (
+    MEASURES,
+    inventory_columns,
+    note_on_height_column,
+    tree_attributes,
+)
 from itcnb.io.references.positions import BEARING_KEYS, Coordinates, Positions, find_positions
 from itcnb.io.references.reference import CENTRE_COLUMNS, Reference
 from itcnb.io.tables.cells import Table
 from itcnb.io.tables.columns import find_columns, split_name
 from itcnb.io.vectors import valid_polygons
 
-DEGREES_NOTE = "Positions were taken as WGS 84 longitude and latitude."
 #: The keys of ``columns=`` that only stems have.
 STEM_KEYS = ("plot", *BEARING_KEYS)
 
@@ -120,7 +125,8 @@ def stem_map(
     places = _position_columns(positions)
     has_position = np.isfinite(places).all(axis=1)
     if not has_position.all():
-        notes.append(f"{(~has_position).sum()} row(s) without a position were left out.")
+        cause = f"{(~has_position).sum()} row(s) without a position were left out."
+        notes.append(Note(cause, code="rows_without_position"))
     places = places[has_position].reset_index(drop=True)
     attributes = attributes[has_position].reset_index(drop=True)
 
@@ -129,7 +135,8 @@ def stem_map(
     x_column = positions.coordinates.x_column
     if x_column is not None and _are_degrees(x_column, x, y):
         crs = pyproj.CRS(WGS_84)
-        notes.append(DEGREES_NOTE)
+        cause = "Positions were taken as WGS 84 longitude and latitude."
+        notes.append(Note(cause, code="degrees_assumed"))
 
     if positions.offsets is None:
         stems = gpd.GeoDataFrame(attributes, geometry=gpd.points_from_xy(x, y, crs=crs))
@@ -191,7 +198,7 @@ def from_sheet(
     stems = stem_map(table, found, coordinates, height_unit)
     if z_column is None:
         return stems
-    return replace(stems, notes=(f"Column {z_column} was taken as tree height.", *stems.notes))
+    return replace(stems, notes=(note_on_height_column(z_column), *stems.notes))
 
 
 def _are_boxes(polygons: gpd.GeoSeries) -> bool:
@@ -236,7 +243,11 @@ def from_layer(
         # geopandas would warn of an area in degrees, but we ask only whether there is any.
         has_shape = shapely.area(geometry.to_numpy()) > 0
     elif geometry_types.isin(_LINE_TYPES).any():
-        raise InputError(f"{name} holds lines", "give points for stems or polygons for crowns.")
+        raise InputError(
+            f"{name} holds lines",
+            "give points for stems or polygons for crowns.",
+            code="wrong_object",
+        )
     else:
         # This makes a single point of a multipoint.
         geometry = layer.geometry.force_2d().representative_point()
@@ -251,5 +262,5 @@ def from_layer(
         reference = _points(table, shapes, columns, height_unit)
     if has_shape.all():
         return reference
-    note = f"{(~has_shape).sum()} feature(s) without a shape were left out."
-    return replace(reference, notes=(*reference.notes, note))
+    cause = f"{(~has_shape).sum()} feature(s) without a shape were left out."
+    return replace(reference, notes=(*reference.notes, Note(cause, code="empty_features")))

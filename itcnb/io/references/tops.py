@@ -14,6 +14,7 @@ import pandas as pd
 
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Note
 from itcnb.io.crs import WGS_84, looks_geographic
 from itcnb.io.paths import existing_file
 from itcnb.io.references.reference import Bounds, Reference
@@ -29,7 +30,9 @@ _NAME = "The table of tops"
 _ID_NAMES = ("topid", "treeid", "id", "treeno", "treenumber", "tree", "tag", "number", "fid")
 # Floats hold every whole number up to this one, and only some beyond.
 _LARGEST_EXACT = 2**53
-_POINTS_WANTED = "tops= takes points; give a table with x and y, or a point layer."
+_POINTS_WANTED = Note(
+    "Tree tops must be points", "give a table with x and y, or a point layer.", code="wrong_object"
+)
 
 
 def _as_typed(table: Table, column: object) -> pd.Series:
@@ -120,7 +123,8 @@ def read_tops(source: Any) -> Reference:
     has_position = np.isfinite(table.geometry.bounds).all(axis=1)
     notes = source.notes if isinstance(source, Reference) else ()
     if not has_position.all():
-        notes += (f"{(~has_position).sum():,} of your tops have no position, and were left out.",)
+        cause = f"{(~has_position).sum():,} of your tops have no position, and were left out."
+        notes += (Note(cause, code="tops_without_position"),)
     return Reference("stems", table[has_position], name=_NAME, notes=notes)
 
 
@@ -130,10 +134,8 @@ def tops_in_frame(tops: Reference, frame: Frame, scanned: Bounds) -> gpd.GeoData
         return tops.in_frame(frame, scanned)
     except InputError as error:
         # The cures for a reference name options that tops do not have.
-        finding, _ = str(error).rsplit("; ", maxsplit=1)
-        raise InputError(
-            f"{finding}", "check x and y, or give a point layer that states its CRS."
-        ) from None
+        cure = "check x and y, or give a point layer that states its CRS."
+        raise InputError(error.note, cure) from None
 
 
 def columns_of_tops(table: pd.DataFrame, taken: list[str]) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """A table whose cells may still be text, and numbers as people and spreadsheets write them.
 
-Some countries write 1,250.5 and others 1.250,5. One cell may therefore have two readings, and only
+Some countries write 1,250.5 and others 1.250,5. One cell may therefore have two values, and only
 the other cells of its table can tell which is meant.
 """
 
@@ -44,16 +44,16 @@ def _tidy(text: str) -> str:
     return _THOUSANDS_SPACING.sub("", text)
 
 
-def readings(text: str) -> dict[str, float]:
+def possible_values(text: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes sense of it.
 
     Examples
     --------
-    >>> readings("23,6")
+    >>> possible_values("23,6")
     {',': 23.6}
-    >>> readings("1,250")
+    >>> possible_values("1,250")
     {'.': 1250.0, ',': 1.25}
-    >>> readings("tall")
+    >>> possible_values("tall")
     {}
     """
     text = _tidy(text)
@@ -68,7 +68,7 @@ def readings(text: str) -> dict[str, float]:
 
 def count_numbers(cells: Iterable[str]) -> int:
     """How many of the cells can be read as a number."""
-    return sum(1 for cell in cells if readings(cell))
+    return sum(1 for cell in cells if possible_values(cell))
 
 
 def is_missing(text: str) -> bool:
@@ -77,10 +77,10 @@ def is_missing(text: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
-    """The decimal marks that some cell proves to be in use, by having no other reading."""
+    """The decimal marks that some cell proves to be in use, by having no other value."""
     marks: set[str] = set()
     for cell in cells:
-        values = readings(cell)
+        values = possible_values(cell)
         if len(values) == 1:
             marks.update(values.keys())
     return frozenset(marks)
@@ -111,8 +111,8 @@ class Table:
         return np.where(np.isin(values, _NO_DATA), np.nan, values)
 
     def _number(self, text: str, marks: frozenset[str], line: object, column: object) -> float:
-        """The value of one cell. If it has two readings, the `marks` in use have to decide."""
-        by_mark = readings(text)
+        """The value of one cell. If it could have two, the `marks` in use have to decide."""
+        by_mark = possible_values(text)
         distinct_values = set(by_mark.values())
         if len(distinct_values) == 1:
             return distinct_values.pop()
@@ -122,7 +122,11 @@ class Table:
         quoted = text.strip()[:_QUOTED_CHARACTERS]
         place = f"{self.name}, line {line}, column {column}: {quoted!r}"
         if not by_mark:
-            raise InputError(f"{place} is not a number", "correct it, or leave the cell empty.")
+            raise InputError(
+                f"{place} is not a number",
+                "correct it, or leave the cell empty.",
+                code="bad_values",
+            )
         if len(marks) == 1:
             (mark,) = marks
             return by_mark[mark]
@@ -132,6 +136,7 @@ class Table:
         raise InputError(
             f"{place} could be {by_mark['.']:g} or {by_mark[',']:g}",
             "save the file with decimal points and no thousands separators.",
+            code="bad_values",
         )
 
     def values(self, column: object) -> np.ndarray | pd.Series:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.notes import Cure, Option
 from itcnb.core.units import UNITS
 
 _WORD = re.compile(r"[a-z0-9]+")
@@ -137,7 +138,9 @@ def column_called(table_name: str, present: list[object], heading: object) -> ob
         if str(column) == str(heading):
             return column
     raise InputError(
-        f"{table_name} has no column {heading!r}", f"its columns are {listing(present)}."
+        f"{table_name} has no column {heading!r}",
+        f"its columns are {listing(present)}.",
+        code="missing_column",
     )
 
 
@@ -159,8 +162,12 @@ def unclear_column(
         doubt = " and ".join(str(column) for column in matches) + " could each be"
     return InputError(
         f"In {table_name}, {doubt} {quantity}",
-        f"its columns are {listing(present)}. Name it with columns={{'{quantity}': ...}} (--column "
-        f"{quantity}=NAME).",
+        Cure(
+            "its columns are {}. Name it with {}.",
+            listing(present),
+            Option("columns", {quantity: None}),
+        ),
+        code="ambiguous_column" if matches else "missing_column",
     )
 
 
@@ -181,7 +188,7 @@ def find_columns(
     for quantity, heading in dict(given or {}).items():
         if quantity not in wanted:
             raise ParameterError(
-                f"Unknown key {quantity!r} in columns=", f"use {', '.join(wanted)}."
+                f"Unknown key {quantity!r} for a column", f"use {', '.join(wanted)}."
             )
         found[quantity] = column_called(table_name, present, heading)
 

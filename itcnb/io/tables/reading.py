@@ -3,9 +3,8 @@
 A field sheet may have a title, empty rows, comments, a row of units, or no header at all. We find
 the data first, as the rows with numbers in them, and then look above them for the names.
 
-`text` or `workbooks` splits a file into rows of cells, `table_layout` finds the header and the
-data among those rows, and `table_cells` reads the numbers. pandas alone would have to be told the
-encoding, the separator, the decimal mark and the line of the header.
+`rows` splits a file into rows of cells, and `cells` reads the numbers in them. pandas alone would
+have to be told the encoding, the separator, the decimal mark and the line of the header.
 """
 
 from itertools import chain
@@ -149,6 +148,7 @@ def _check_widths(name: str, data: dict[int, Row], width: int) -> None:
             raise InputError(
                 f"{name}, line {line} has {_filled_width(row)} cells under {width} columns",
                 "if commas are both separator and decimal mark, save it with semicolons.",
+                code="bad_values",
             )
 
 
@@ -183,7 +183,11 @@ def table_from_rows(name: str, rows: list[Row]) -> Table:
     layout = _find_layout(rows)
     data = _data_by_line(rows, layout)
     if not data:
-        raise InputError(f"{name} holds no rows of coordinates", "check that it is the right file.")
+        raise InputError(
+            f"{name} holds no rows of coordinates",
+            "check that it is the right file.",
+            code="no_data",
+        )
     data_rows = list(data.values())
 
     header = layout.header
@@ -244,13 +248,19 @@ def read_table(path: Path) -> Table:
     """Read CSV, TSV, space-separated text or xlsx, passing over titles and empty rows."""
     first_bytes = signature(path)
     if first_bytes == XLS_SIGNATURE:
-        raise InputError(f"{path.name} is an old Excel file", "save it as xlsx or CSV.")
+        raise InputError(
+            f"{path.name} is an old Excel file", "save it as xlsx or CSV.", code="unknown_format"
+        )
     if first_bytes == XLSX_SIGNATURE:
         return table_from_rows(path.name, workbook_rows(path))
 
     size = path.stat().st_size
     if size > MAX_POINTS * _BYTES_PER_POINT:
-        raise LimitError(f"{path.name} is too large to read as text", "convert it to LAZ first.")
+        raise LimitError(
+            f"{path.name} is too large to read as text",
+            "convert it to LAZ first.",
+            code="too_many_points",
+        )
     if size > _LARGE_FILE:
         table = _read_with_pandas(path)
         if table is not None:

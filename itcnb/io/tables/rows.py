@@ -82,7 +82,9 @@ def decode(data: bytes, name: str) -> str:
     text = text.replace("\ufeff", "")
     if _looks_binary(text):
         raise InputError(
-            f"{name} is not LAS, LAZ, GeoTIFF, xlsx or text", "export it as one of those."
+            f"{name} is not LAS, LAZ, GeoTIFF, xlsx or text",
+            "export it as one of those.",
+            code="unknown_format",
         )
     return text
 
@@ -142,7 +144,9 @@ def text_rows(text: str, name: str) -> list[list[str]]:
     try:
         return list(_split(lines, find_separator(text)))
     except csv.Error as error:
-        raise InputError(f"{name} is not a table ({one_line(error)})", "save it as CSV.") from None
+        raise InputError(
+            f"{name} is not a table ({one_line(error)})", "save it as CSV.", code="unknown_format"
+        ) from None
 
 
 def _as_text(value: object) -> str:
@@ -181,11 +185,15 @@ def workbook_rows(path: Path) -> Rows:
     except Exception as error:
         # A damaged workbook can fail in the zip reader, the XML parser or openpyxl itself.
         raise InputError(
-            f"{path.name} is not an xlsx workbook ({one_line(error)})", "save it as CSV."
+            f"{path.name} is not an xlsx workbook ({one_line(error)})",
+            "save it as CSV.",
+            code="damaged_file",
         ) from None
     with_data = [rows for rows in sheets if _holds_data(rows)]
     if len(with_data) > 1:
         raise InputError(
-            f"{path.name} has {len(with_data)} sheets of data", "save the one you mean alone."
+            f"{path.name} has {len(with_data)} sheets of data",
+            "save the one you mean alone.",
+            code="ambiguous_layer",
         )
     return with_data[0] if with_data else []
