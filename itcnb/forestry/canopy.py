@@ -66,11 +66,13 @@ class Canopy:
     """A canopy model. `read` gives the heights in some rows and columns of `grid`.
 
     Only every `stride`-th cell is used each way, which is plenty for sums over a large survey.
+    Where the `scanned` polygons are known, there are no heights outside them.
     """
 
     read: Callable[[slice, slice], np.ndarray]
     grid: Grid
     stride: int = 1
+    scanned: np.ndarray | None = None
     _kept: dict[tuple[int, int], np.ndarray] = field(default_factory=dict, repr=False)
 
     def _heights_from(self, row: int, column: int) -> np.ndarray:
@@ -87,8 +89,7 @@ class Canopy:
             self._kept[row, column] = heights
         return heights
 
-    def patches(self, stage: str) -> Iterator[Patch]:
-        """Every patch that has any height. A progress bar is headed `stage`."""
+    def _whole_patches(self, stage: str) -> Iterator[Patch]:
         side = _PATCH_CELLS * self.stride
         rows, columns = self.grid.shape
         west, _, _, north = self.grid.bounds
@@ -104,11 +105,14 @@ class Canopy:
                     cell_size=resolution * self.stride,
                 )
 
-    def scanned_patches(self, scanned: np.ndarray, stage: str) -> Iterator[Patch]:
-        """The patches, with no height outside the `scanned` polygons."""
-        index = shapely.STRtree(scanned)
-        for patch in self.patches(stage):
-            pieces = scanned[index.query(patch.box)]
+    def patches(self, stage: str) -> Iterator[Patch]:
+        """Every patch that has any height. A progress bar is headed `stage`."""
+        if self.scanned is None:
+            yield from self._whole_patches(stage)
+            return
+        index = shapely.STRtree(self.scanned)
+        for patch in self._whole_patches(stage):
+            pieces = self.scanned[index.query(patch.box)]
             if len(pieces):
                 yield patch.within(pieces)
 
@@ -145,14 +149,14 @@ def _between(centres: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.flatnonzero((centres >= low) & (centres <= high))
 
 
-def canopy_cover(canopy: Canopy, scanned: np.ndarray, polygons: np.ndarray) -> np.ndarray:
+def canopy_cover(canopy: Canopy, polygons: np.ndarray) -> np.ndarray:
     """For each polygon, the share of its scanned cells that are canopy; NaN if it has none."""
     cell_counts = np.zeros(len(polygons))
     canopy_counts = np.zeros(len(polygons))
     index = shapely.STRtree(polygons)
     bounds = shapely.bounds(polygons)
     shapely.prepare(polygons)
-    for patch in canopy.scanned_patches(scanned, "Measuring canopy cover"):
+    for patch in canopy.patches("Measuring canopy cover"):
         x, y = patch.centres()
         for number in index.query(patch.box):
             west, south, east, north = bounds[number]

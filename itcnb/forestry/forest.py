@@ -233,7 +233,8 @@ def as_forest(source: Any) -> Forest:
     parts = parts[shapely.area(parts) > 0]
     if not len(parts):
         raise InputError(f"{forest.name} covers no ground", "take stock of a larger scan.")
-    return replace(forest, scanned=parts)
+    canopy = forest.canopy and replace(forest.canopy, scanned=parts)
+    return replace(forest, scanned=parts, canopy=canopy)
 
 
 def _tree_types(trees: pd.DataFrame, given: Any) -> np.ndarray:
@@ -274,7 +275,7 @@ def _stands_outside(forest: Forest, tops: np.ndarray, is_cut: np.ndarray) -> np.
 
 
 def _canopy_of_trees(
-    canopy: Canopy, scanned: np.ndarray, tops: np.ndarray, lowest: float
+    canopy: Canopy, tops: np.ndarray, lowest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The area of the canopy that is nearer to each top than to any other, and its height.
 
@@ -284,7 +285,7 @@ def _canopy_of_trees(
     index = KDTree(tops)
     area = np.zeros(len(tops))
     squares = np.zeros(len(tops))
-    for patch in canopy.scanned_patches(scanned, "Sharing out the canopy"):
+    for patch in canopy.patches("Sharing out the canopy"):
         rows, columns = np.nonzero(patch.heights >= lowest)
         heights = patch.heights[rows, columns].astype(float)
         x, y = patch.centres()
@@ -325,5 +326,5 @@ def with_canopy(crowns: pd.DataFrame, forest: Forest) -> pd.DataFrame:
     # In a stand of seedlings, all of the canopy is lower than that of a forest begins.
     lowest = min(LOWEST_CANOPY, crowns.height.median() / 2)
     tops = crowns[["x", "y"]].to_numpy()
-    area, height = _canopy_of_trees(forest.canopy, forest.scanned, tops, lowest)
+    area, height = _canopy_of_trees(forest.canopy, tops, lowest)
     return crowns.assign(canopy_area=area, canopy_height=height)

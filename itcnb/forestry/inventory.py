@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +15,8 @@ import xarray as xr
 
 from itcnb.core.display import Displayed
 from itcnb.core.geometry.grid import Frame, Grid
-from itcnb.forestry.output.saving import MAP_UNITS, Contents, write_folder
+from itcnb.forestry.canopy import Canopy
+from itcnb.forestry.output.saving import MAP_UNITS, write_folder
 from itcnb.forestry.stands.polygons import grid_stands
 from itcnb.forestry.stands.table import Model, Tally, overall_tally, size_distributions, stand_table
 
@@ -37,6 +39,42 @@ def _with_interval(row: pd.Series, column: str, decimals: int) -> str:
     if np.isnan(value):
         return ""
     return f"{value:,.{decimals}f} ({low:,.{decimals}f} to {high:,.{decimals}f})"
+
+
+class Basis(NamedTuple):
+    """What an inventory was made from, for those who draw it. Shapes are in local metres.
+
+    Attributes
+    ----------
+    name : str
+        What to call the scan.
+    frame : Frame
+        Converts between map coordinates and local metres.
+    method : str or None
+        The name of the method that found the trees. A bare table of trees has none.
+    canopy : Canopy or None
+        The canopy model of the scanned ground, to be read in patches. A bare table has none.
+    stands : ndarray of Polygon
+        The outline of each stand.
+    is_scanned : ndarray of bool
+        Whether the scan reaches each stand.
+    cell_size : float or None
+        The side of a cell in metres, if the stands are a grid.
+    plots : ndarray of Polygon or None
+        The outlines of the field plots, if the totals were corrected with them.
+    distributions : DataFrame
+        The inventory's `distributions` for all the stands together.
+    """
+
+    name: str
+    frame: Frame
+    method: str | None
+    canopy: Canopy | None
+    stands: np.ndarray
+    is_scanned: np.ndarray
+    cell_size: float | None
+    plots: np.ndarray | None
+    distributions: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +134,24 @@ class Inventory(Displayed):
         return size_distributions(self._model, self._tally, self.stands)
 
     @cached_property
+    def basis(self) -> Basis:
+        """The scan, the stands and the field plots that the figures rest on, as a report shows."""
+        model = self._model
+        stands = self._tally.stands
+        overall = pd.DataFrame([self.overall])
+        return Basis(
+            name=model.forest.name,
+            frame=model.forest.frame,
+            method=model.forest.method,
+            canopy=model.forest.canopy,
+            stands=stands.polygons,
+            is_scanned=np.isfinite(stands.hectares),
+            cell_size=stands.cell_size,
+            plots=None if model.plots is None else model.plots.outlines,
+            distributions=size_distributions(model, self._overall_tally, overall),
+        )
+
+    @cached_property
     def maps(self) -> xr.Dataset:
         """The stand figures as rasters: on the stands' own grid, or else on cells of 20 m."""
         model = self._model
@@ -140,20 +196,8 @@ class Inventory(Displayed):
             If a file that is not from an earlier inventory would be lost.
         """
         folder = Path(folder).expanduser()
-        write_folder(self._contents(), folder)
+        write_folder(self, folder)
         return folder
-
-    def _contents(self) -> Contents:
-        return Contents(
-            source=self._model.forest.name,
-            trees=self.trees,
-            stands=self.stands,
-            distributions=self.distributions,
-            errors=self.errors,
-            stems=self.stems,
-            maps=self.maps,
-            notes=self.notes,
-        )
 
     def _lines(self) -> list[str]:
         stands = self.stands

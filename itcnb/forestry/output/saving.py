@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
-import geopandas as gpd
 import pandas as pd
-import xarray as xr
 
 import itcnb
 from itcnb.core.runtime.progress import announce
@@ -19,6 +17,9 @@ from itcnb.io.geotiff import create_raster
 from itcnb.io.paths import printable
 from itcnb.io.tables.writing import csv_text, write_workbook
 from itcnb.io.vectors import write_layer
+
+if TYPE_CHECKING:
+    from itcnb.forestry.inventory import Inventory
 
 FORMAT = "itcnb-inventory"
 FORMAT_VERSION = 1
@@ -43,26 +44,13 @@ _LONGEST_SHEET = 50_000
 _DECIMALS = 3
 
 
-class Contents(NamedTuple):
-    """All that an inventory's folder holds. The attributes are those of `itcnb.Inventory`."""
-
-    source: str
-    trees: gpd.GeoDataFrame
-    stands: gpd.GeoDataFrame
-    distributions: pd.DataFrame
-    errors: pd.DataFrame
-    stems: gpd.GeoDataFrame | None
-    maps: xr.Dataset
-    notes: tuple[str, ...]
-
-
-def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
+def _tables(stock: Inventory) -> dict[str, pd.DataFrame]:
     """Each table without its shapes, by the name of its file."""
     return {
-        "stands": pd.DataFrame(contents.stands.drop(columns="geometry")),
-        "distributions": contents.distributions,
+        "stands": pd.DataFrame(stock.stands.drop(columns="geometry")),
+        "distributions": stock.distributions,
         # A result's folder has a trees.csv of its own, and may take the inventory too.
-        "tree_sizes": pd.DataFrame(contents.trees.drop(columns="geometry")),
+        "tree_sizes": pd.DataFrame(stock.trees.drop(columns="geometry")),
     }
 
 
@@ -74,8 +62,8 @@ def _legend() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["sheet", "column", "unit", "meaning"])
 
 
-def _write_workbook(contents: Contents, tables: dict[str, pd.DataFrame], path: Path) -> None:
-    notes = [printable(note) for note in contents.notes]
+def _write_workbook(stock: Inventory, tables: dict[str, pd.DataFrame], path: Path) -> None:
+    notes = [printable(note) for note in stock.notes]
     sheets = {}
     titles = ("Stands", "Distributions", "Trees")
     for title, (name, table) in zip(titles, tables.items(), strict=True):
@@ -84,40 +72,40 @@ def _write_workbook(contents: Contents, tables: dict[str, pd.DataFrame], path: P
         else:
             measures = table.select_dtypes("float").columns.difference(["x", "y"])
             sheets[title] = table.round(dict.fromkeys(measures, _DECIMALS))
-    if len(contents.errors):
-        sheets["Held-out errors"] = contents.errors.round(_DECIMALS)
+    if len(stock.errors):
+        sheets["Held-out errors"] = stock.errors.round(_DECIMALS)
     sheets["Notes"] = pd.DataFrame({"note": notes})
     sheets["Columns"] = _legend()
     write_workbook(sheets, path)
 
 
-def _write_files(contents: Contents, folder: Path) -> None:
-    tables = _tables(contents)
+def _write_files(stock: Inventory, folder: Path) -> None:
+    tables = _tables(stock)
     for name, table in tables.items():
-        crs = contents.trees.crs if name == "tree_sizes" else None
+        crs = stock.trees.crs if name == "tree_sizes" else None
         # The byte-order mark tells Excel that a stand's name is in UTF-8.
         (folder / f"{name}.csv").write_text(csv_text(table, crs=crs), encoding="utf-8-sig")
-    write_layer(contents.stands, folder / LAYERS, layer="stands")
-    write_layer(contents.trees, folder / LAYERS, layer="trees")
-    if contents.stems is not None:
-        write_layer(contents.stems, folder / LAYERS, layer="field_stems")
-    _write_workbook(contents, tables, folder / WORKBOOK)
+    write_layer(stock.stands, folder / LAYERS, layer="stands")
+    write_layer(stock.trees, folder / LAYERS, layer="trees")
+    if stock.stems is not None:
+        write_layer(stock.stems, folder / LAYERS, layer="field_stems")
+    _write_workbook(stock, tables, folder / WORKBOOK)
 
-    crs = contents.trees.crs
-    shape = contents.maps.rio.shape
-    transform = contents.maps.rio.transform()
+    crs = stock.trees.crs
+    shape = stock.maps.rio.shape
+    transform = stock.maps.rio.transform()
     for name, unit in MAP_UNITS.items():
         with create_raster(folder / f"{name}.tif", shape, transform, crs, "float32", unit) as file:
-            file.write(contents.maps[name].values, indexes=1)
+            file.write(stock.maps[name].values, indexes=1)
 
 
-def write_folder(contents: Contents, folder: Path, report: str | None = None) -> None:
+def write_folder(stock: Inventory, folder: Path, report: str | None = None) -> None:
     """Write the files aside, then move them into the folder in place of any earlier inventory."""
     announce(f"Writing to {folder}")
     with claimed(folder):
         earlier_names = earlier_files(folder, MANIFEST, FORMAT)
         with staged(folder, earlier_names) as staging:
-            _write_files(contents, staging)
+            _write_files(stock, staging)
             if report is not None:
                 (staging / REPORT).write_text(report, encoding="utf-8")
             names = sorted(file.name for file in staging.iterdir())
@@ -126,9 +114,9 @@ def write_folder(contents: Contents, folder: Path, report: str | None = None) ->
                 "format_version": FORMAT_VERSION,
                 "itcnb_version": itcnb.__version__,
                 "files": names,
-                "source": contents.source,
+                "source": stock.basis.name,
                 "interval_level": LEVEL,
-                "notes": contents.notes,
+                "notes": stock.notes,
             }
             write_json(staging / MANIFEST, manifest)
             check_targets(folder, [*names, MANIFEST], earlier_names, inputs=[])

@@ -191,7 +191,7 @@ def stand_table(model: Model, tally: Tally) -> pd.DataFrame:
         mean_dbh = quadratic_mean_dbh * field_dbh.mean() / np.sqrt(np.mean(field_dbh**2))
     cover = np.full(len(stands), np.nan)
     if forest.canopy is not None:
-        cover = canopy_cover(forest.canopy, forest.scanned, stands.polygons)
+        cover = canopy_cover(forest.canopy, stands.polygons)
 
     area = shapely.area(stands.polygons)
     table = pd.DataFrame(

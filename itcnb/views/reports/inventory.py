@@ -11,11 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 import itcnb
-from itcnb.forestry.forest import Forest
 from itcnb.forestry.inventory import MAP_CELL, Inventory
 from itcnb.forestry.output import saving
 from itcnb.forestry.output.tables import STAND_COLUMNS
-from itcnb.forestry.stands.table import size_distributions
 from itcnb.views.colours import BLUE, ORANGE
 from itcnb.views.reports import document
 from itcnb.views.reports.document import number, percent
@@ -64,9 +62,9 @@ def _draw_outlines(axes: Any, polygons: np.ndarray, **style: Any) -> None:
 def _map(stock: Inventory, title: str) -> tuple[Figure, Any]:
     """Axes in metres around the stands, with their outlines unless they are a grid."""
     figure, axes = _figure(_MAP_SIZE, title)
-    stands = stock._tally.stands
-    polygons = stands.polygons[np.isfinite(stands.hectares)]
-    if stands.cell_size is None:
+    stands = stock.basis.stands
+    polygons = stands[stock.basis.is_scanned]
+    if stock.basis.cell_size is None:
         _draw_outlines(axes, polygons, color="black", linewidth=0.9 if len(stands) < 100 else 0.3)
     west, south, east, north = gpd.GeoSeries(polygons).total_bounds
     margin = 0.03 * max(east - west, north - south)
@@ -78,14 +76,14 @@ def _map(stock: Inventory, title: str) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _draw_canopy(axes: Any, forest: Forest, tallest: float) -> Any:
+def _draw_canopy(axes: Any, stock: Inventory, tallest: float) -> Any:
     """The canopy model, or else the trees as dots. It gives what a colour bar needs."""
     colours = {"cmap": "YlGn", "vmin": 0, "vmax": tallest}
-    if forest.canopy is None:
-        x, y = forest.frame.to_local(forest.trees.x, forest.trees.y)
-        return axes.scatter(x, y, s=6, c=forest.trees.height, linewidths=0, **colours)
+    if stock.basis.canopy is None:
+        x, y = stock.basis.frame.to_local(stock.trees.x, stock.trees.y)
+        return axes.scatter(x, y, s=6, c=stock.trees.height, linewidths=0, **colours)
     picture = None
-    for patch in forest.canopy.scanned_patches(forest.scanned, "Drawing the canopy"):
+    for patch in stock.basis.canopy.patches("Drawing the canopy"):
         width = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()))
         step = math.ceil(width / _BACKGROUND_PIXELS / patch.cell_size)
         west, south, east, north = patch.box.bounds
@@ -97,18 +95,18 @@ def _draw_canopy(axes: Any, forest: Forest, tallest: float) -> Any:
 def stand_map(stock: Inventory) -> Figure:
     """The canopy, with the stands by name and the field plots."""
     figure, axes = _map(stock, "Canopy and stands")
-    model = stock._model
-    tallest = model.crowns.height.to_numpy().max(initial=1)
-    figure.colorbar(_draw_canopy(axes, model.forest, tallest), label="height (m)")
-    if model.plots is not None:
-        _draw_outlines(axes, model.plots.outlines, color=BLUE, linewidth=1.2, linestyle="--")
+    basis = stock.basis
+    tallest = stock.trees.height.to_numpy().max(initial=1)
+    figure.colorbar(_draw_canopy(axes, stock, tallest), label="height (m)")
+    if basis.plots is not None:
+        _draw_outlines(axes, basis.plots, color=BLUE, linewidth=1.2, linestyle="--")
 
-    stands = stock._tally.stands
+    stands = basis.stands
     if 1 < len(stands) <= _MOST_NAMES:
-        if stands.cell_size:
-            _draw_outlines(axes, stands.polygons, color="black", linewidth=0.5)
+        if basis.cell_size:
+            _draw_outlines(axes, stands, color="black", linewidth=0.5)
         box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "boxstyle": "round,pad=0.2"}
-        for name, polygon in zip(stands.columns.stand, stands.polygons, strict=True):
+        for name, polygon in zip(stock.stands.stand, stands, strict=True):
             place = polygon.representative_point().coords[0]
             # A dollar sign in a name must not start a formula.
             options = {"ha": "center", "va": "center", "bbox": box, "parse_math": False}
@@ -122,7 +120,7 @@ def total_map(stock: Inventory, name: str) -> Figure:
     figure, axes = _map(stock, column.label)
     raster = stock.maps[name]
     left, bottom, right, top = raster.rio.bounds()
-    frame = stock._model.forest.frame
+    frame = stock.basis.frame
     x, y = frame.to_local(np.array([left, right]), np.array([bottom, top]))
     picture = axes.imshow(raster, extent=(*x, *y), vmin=0, interpolation="nearest")
     figure.colorbar(picture, label=column.unit)
@@ -217,8 +215,8 @@ def _stand_section(stock: Inventory, overall: pd.Series) -> list[str]:
 
 
 def _map_section(stock: Inventory) -> list[str]:
-    cell = stock._tally.stands.cell_size or MAP_CELL
-    plots = " Blue dashes enclose the field plots." if stock._model.plots else ""
+    cell = stock.basis.cell_size or MAP_CELL
+    plots = "" if stock.basis.plots is None else " Blue dashes enclose the field plots."
     figures = [
         (stand_map(stock), f"The height of the canopy. Grey ground was not scanned.{plots}"),
         (
@@ -232,8 +230,7 @@ def _map_section(stock: Inventory) -> list[str]:
 
 
 def _size_section(stock: Inventory, overall: pd.Series) -> list[str]:
-    table = pd.DataFrame([overall])
-    classes = size_distributions(stock._model, stock._overall_tally, table)
+    classes = stock.basis.distributions
     if classes.empty:
         return []
     diameters = "Diameters are estimated from each tree's height and crown."
@@ -284,11 +281,11 @@ def _trust_section(stock: Inventory) -> list[str]:
 def inventory_page(stock: Inventory) -> str:
     """The whole report, as HTML."""
     overall = stock.overall
-    forest = stock._model.forest
+    basis = stock.basis
     warnings, remarks = document.warnings_and_remarks(stock.notes)
     made_by = f"Made with itcnb {itcnb.__version__}"
-    made_by += f", whose method {forest.method} found the trees." if forest.method else "."
-    place = document.on_the_maps(forest.frame.crs)
+    made_by += f", whose method {basis.method} found the trees." if basis.method else "."
+    place = document.on_the_maps(basis.frame.crs)
     stand_count = "1 stand" if len(stock.stands) == 1 else f"{len(stock.stands):,} stands"
     parts = [
         _headlines(overall),
@@ -303,11 +300,11 @@ def inventory_page(stock: Inventory) -> str:
         document.heading("What the words mean"),
         document.definitions(_GLOSSARY),
     ]
-    subtitle = f"From the airborne lidar scan {forest.name} · {stand_count}"
+    subtitle = f"From the airborne lidar scan {basis.name} · {stand_count}"
     return document.page("Forest inventory", subtitle, parts)
 
 
 def save_with_report(stock: Inventory, folder: Path) -> Path:
     """Save an inventory and its report as one folder, and give the report's path."""
-    saving.write_folder(stock._contents(), folder, report=inventory_page(stock))
+    saving.write_folder(stock, folder, report=inventory_page(stock))
     return folder / saving.REPORT
