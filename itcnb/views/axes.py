@@ -13,10 +13,21 @@ from typing import Any, NamedTuple
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomAction, CustomJS, Range1d
+from bokeh.models import (
+    BasicTicker,
+    ColorBar,
+    ColumnDataSource,
+    CustomAction,
+    CustomJS,
+    FixedTicker,
+    LinearColorMapper,
+    Range1d,
+)
 
+from itcnb.core.geometry.grid import Frame
 from itcnb.core.units import decimals_for
 from itcnb.prepare.scene import Scene
+from itcnb.views.colours import NO_TREE, Scale
 from itcnb.views.style import FONT_SIZES, SIZE, TOOLS, finish_figure
 
 #: The name of the x axis of every map, by which a map can be told from other figures.
@@ -116,12 +127,16 @@ class Axes:
     @classmethod
     def plan(cls, scene: Scene, size: int = SIZE) -> Axes:
         """The scan from above, in metres from its south-west corner."""
-        west, south = scene.frame.to_map(np.array(0.0), np.array(0.0))
-        decimals = decimals_for(scene.frame.xy_unit)
+        return cls.of_map(scene.frame, scene.grid().bounds, size)
+
+    @classmethod
+    def of_map(cls, frame: Frame, bounds: Any, size: int = SIZE) -> Axes:
+        """A rectangle from above, in the local metres of a frame."""
+        west, south = frame.to_map(np.array(0.0), np.array(0.0))
+        decimals = decimals_for(frame.xy_unit)
         x = hv.Dimension(PLAN_X, label=f"metres east of {west:,.{decimals}f}")
         y = hv.Dimension(_PLAN_Y, label=f"metres north of {south:,.{decimals}f}")
-        extent = Extent(*scene.grid().bounds)
-        return cls.fitting(x, y, extent, max_width=size, max_height=size)
+        return cls.fitting(x, y, Extent(*bounds), max_width=size, max_height=size)
 
     @property
     def dimensions(self) -> list[hv.Dimension]:
@@ -161,8 +176,8 @@ class MapWindow(NamedTuple):
 
         Examples
         --------
-        >>> Window(Extent(0, 0, 40, 20), 400, 200).within(Extent(30, 0, 90, 90), most_pixels=100)
-        Window(extent=Extent(left=30, bottom=0, right=40, top=20), columns=50, rows=100)
+        >>> MapWindow(Extent(0, 0, 40, 20), 400, 200).within(Extent(30, 0, 90, 90), most_pixels=100)
+        MapWindow(extent=Extent(left=30, bottom=0, right=40, top=20), columns=50, rows=100)
         """
         part = self.extent.overlap(limits)
         if part is None:
@@ -174,7 +189,7 @@ class MapWindow(NamedTuple):
 
 
 def script_of(name: str) -> str:
-    """The text of one of the JavaScript files in this folder."""
+    """The text of a JavaScript file, by its path under this folder."""
     return resources.files("itcnb.views").joinpath(name).read_text("utf-8")
 
 
@@ -245,3 +260,47 @@ class Viewport:
         if extent.width > 0 and extent.height > 0:
             self.window = MapWindow(extent, int(report["width"]), int(report["height"]))
             self._moved()
+
+
+def class_ticks(scale: Scale) -> dict[str, Any]:
+    """The options of a Bokeh colour bar that name each class of a scale, if it has any."""
+    names = dict(enumerate(scale.classes))
+    if not names:
+        return {}
+    return {"ticker": FixedTicker(ticks=list(names)), "major_label_overrides": names}
+
+
+class ColourKey:
+    """A small colour bar in a corner of a Bokeh figure, whose scale can be changed."""
+
+    def __init__(self, plot: Any) -> None:
+        self._scale: Scale | None = None
+        self._bar = ColorBar(
+            color_mapper=LinearColorMapper(palette=[NO_TREE], low=0, high=1),
+            location="bottom_left",
+            margin=6,
+            padding=6,
+            background_fill_alpha=0.85,
+            title_text_font_style="normal",
+            title_text_font_size="11px",
+            major_label_text_font_size="10px",
+            visible=False,
+        )
+        plot.add_layout(self._bar)
+
+    def show(self, scale: Scale | None) -> None:
+        """Show a scale; or nothing, if it has no label."""
+        if scale == self._scale:
+            return
+        self._scale = scale
+        if scale is not None and scale.label:
+            low, high = scale.limits
+            self._bar.color_mapper.update(palette=scale.palette, low=low, high=high)
+            self._bar.update(title=scale.label, **class_ticks(scale))
+            # Names need more room than numbers do, so classes are listed one above the other.
+            if scale.classes:
+                self._bar.update(orientation="vertical", width=10, height=16 * len(scale.classes))
+            else:
+                self._bar.update(orientation="horizontal", width=130, height=8)
+                self._bar.update(ticker=BasicTicker(desired_num_ticks=3), major_label_overrides={})
+        self._bar.visible = bool(scale and scale.label)

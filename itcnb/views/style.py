@@ -25,6 +25,8 @@ from IPython.display import publish_display_data
 from IPython.utils.capture import capture_output
 from panel.io.notebook import load_notebook, replace_inline_css
 
+from itcnb._compat.panel import call_before_drawing
+
 _JAVASCRIPT = "application/javascript"
 # Only a script of more characters than this is compressed. The short one that connects figures to
 # the kernel must have run before the first figure arrives, and unpacking takes a moment.
@@ -52,9 +54,7 @@ def load_scripts() -> None:
     if not is_in_notebook:
         return
     _display_scripts()
-    hooks = pn.viewable.Viewable._preprocessing_hooks
-    if _embed_stylesheets not in hooks:
-        hooks.append(_embed_stylesheets)
+    call_before_drawing(_embed_stylesheets)
 
 
 def _display_scripts() -> None:

@@ -18,13 +18,13 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from itcnb.apps.page.theme import HIGHLIGHT, INK, WASH
+from itcnb.apps.page.widgets import HIGHLIGHT, INK, WASH
 from itcnb.core.geometry.grid import Frame
 from itcnb.evaluation.scores import Evaluation
 from itcnb.views.canvas.pictures import NO_PICTURE, Picture
 from itcnb.views.colours import CYAN, PURPLE, RED
 from itcnb.views.figures import layout
-from itcnb.views.scales import ColourKey
+from itcnb.views.axes import ColourKey
 
 Columns = dict[str, Any]
 

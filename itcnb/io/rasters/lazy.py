@@ -16,6 +16,9 @@ from xarray.core import indexing
 from itcnb.io.geotiff import open_raster
 from itcnb.io.paths import plain_name
 
+# The height of the tiles of our GeoTIFFs.
+_STRIP_ROWS = 256
+
 
 class _Cells(BackendArray):
     """The first band of a file, in the form that xarray asks of its readers."""
@@ -33,11 +36,18 @@ class _Cells(BackendArray):
         rows, columns = (np.arange(size)[part] for size, part in zip(self.shape, key, strict=True))
         if not (rows.size and columns.size):
             return np.empty(rows.shape + columns.shape, self.dtype)
-        first_row, first_column = rows.min(), columns.min()
-        window = Window.from_slices((first_row, rows.max() + 1), (first_column, columns.max() + 1))
+        # A strip at a time, so that every n-th cell of a large file takes little memory.
+        wanted_rows = np.atleast_1d(rows)
+        strips = np.split(wanted_rows, np.flatnonzero(np.diff(wanted_rows // _STRIP_ROWS)) + 1)
+        across = (columns.min(), columns.max() + 1)
+        parts = []
         with open_raster(self.path) as file:
-            block = file.read(1, window=window)
-        return np.asarray(block[rows - first_row][..., columns - first_column])
+            for strip in strips:
+                block = file.read(
+                    1, window=Window.from_slices((strip.min(), strip.max() + 1), across)
+                )
+                parts.append(block[strip - strip.min()][:, columns - columns.min()])
+        return np.concatenate(parts).reshape(rows.shape + columns.shape)
 
 
 def open_lazily(path: Path) -> xr.DataArray:

@@ -6,12 +6,11 @@ import numpy as np
 
 from itcnb.prepare.scene import Scene
 from itcnb.views.axes import Extent, MapWindow
+from itcnb.views.canvas.layers import Dots, TreeLayers
 from itcnb.views.canvas.relief import Raster, blended, is_border, pixel_centres, rounded_ids
-from itcnb.views.canvas.sources import Dots, Source
-from itcnb.views.colours import FADING
+from itcnb.views.colours import BY_TREE, FADING, Scale
 from itcnb.views.figures.sections import WEST_EAST, Strip
 from itcnb.views.figures.shading import nearest_point_per_pixel, screen_image
-from itcnb.views.scales import BY_TREE, Scale, probability_scale
 
 _BRIGHTEST = 255
 # So much white is mixed into a colour before it is shaded, or the dark ones would turn black.
@@ -57,46 +56,33 @@ def _paler(colours: np.ndarray, share: float) -> np.ndarray:
     return colours + np.float32(share) * (_BRIGHTEST - colours)
 
 
-def height_scale(source: Source) -> Scale:
+def height_scale(layers: TreeLayers) -> Scale:
     """From the ground to the tallest tree."""
-    return Scale("height (m)", limits=(0, source.tallest))
+    return Scale("height (m)", limits=(0, layers.tallest))
 
 
-def _of_trees(source: Source, tree_ids: np.ndarray, by: str) -> tuple[np.ndarray, Scale]:
-    """The place in a scale's palette that each id has, by "tree" or by "confidence"."""
-    if by == "tree":
-        return source.colours(tree_ids), BY_TREE
-    scale = probability_scale("confidence")
-    table = source.table
-    number_of_id = np.zeros(table.index.to_numpy().max(initial=0) + 1, np.uint8)
-    if "confidence" in table:
-        number_of_id[table.index] = scale.numbers(table.confidence.to_numpy())
-    return number_of_id[tree_ids], scale
-
-
-def dot_colours(source: Source, dots: Dots, by: str) -> tuple[np.ndarray, Scale]:
-    """Each point's place in a scale's palette, by tree, height, confidence or shape_probability."""
+def dot_colours(layers: TreeLayers, dots: Dots, by: str) -> tuple[np.ndarray, Scale]:
+    """Each point's place in a scale's palette: by its "height", its "tree", or a tree's column."""
     if by == "height":
-        scale = height_scale(source)
+        scale = height_scale(layers)
         return scale.numbers(dots.height), scale
-    if by == "shape_probability":
-        scale = probability_scale("shape probability")
-        known = np.full(len(dots.x), np.nan) if dots.probability is None else dots.probability
-        return scale.numbers(known), scale
-    return _of_trees(source, dots.tree_id, by)
+    numbers, scale = layers.colouring(dots.tree_id, by)
+    if by == "shape_probability" and dots.probability is not None:
+        numbers = scale.numbers(dots.probability)
+    return numbers, scale
 
 
-def shaded_canopy(source: Source, window: MapWindow, by: str | None) -> Picture:
-    """The lit canopy, tinted by "tree", "confidence" or "height", or left grey."""
-    heights, shade = source.canopy(window)
+def shaded_canopy(layers: TreeLayers, window: MapWindow, by: str | None) -> Picture:
+    """The lit canopy, tinted by its "height", by "tree" or a tree's column, or left grey."""
+    heights, shade = layers.canopy(window)
     light = blended(shade, window).copy()
-    if by in ("tree", "confidence"):
-        tree_ids = rounded_ids(source.crowns(window), window)
-        numbers, scale = _of_trees(source, tree_ids, by)
+    if by and by != "height":
+        tree_ids = rounded_ids(layers.crowns(window), window)
+        numbers, scale = layers.colouring(tree_ids, by)
         border_light = np.interp(window.pixel_size, _BORDERS_FADE_BETWEEN, (_BORDER_LIGHT, 1))
         light[is_border(tree_ids)] *= border_light
     elif by == "height":
-        scale = height_scale(source)
+        scale = height_scale(layers)
         numbers = scale.numbers(blended(heights, window))
     else:
         scale = BY_TREE
@@ -106,12 +92,12 @@ def shaded_canopy(source: Source, window: MapWindow, by: str | None) -> Picture:
     return Picture(_packed(colours, np.isfinite(light)), window.extent, scale)
 
 
-def backdrop(source: Source, most_pixels: int) -> Picture:
+def backdrop(layers: TreeLayers, most_pixels: int) -> Picture:
     """The whole canopy in grey, to lie under a sharper picture of what is in view."""
-    whole = source.extent
+    whole = layers.extent
     pixels_per_metre = most_pixels / max(whole.width, whole.height)
     columns, rows = (max(2, round(side * pixels_per_metre)) for side in (whole.width, whole.height))
-    return shaded_canopy(source, MapWindow(whole, columns, rows), by=None)
+    return shaded_canopy(layers, MapWindow(whole, columns, rows), by=None)
 
 
 def aerial_image(scene: Scene, window: MapWindow) -> Picture:
@@ -121,11 +107,11 @@ def aerial_image(scene: Scene, window: MapWindow) -> Picture:
     return Picture(_packed(pixels[..., :3], pixels[..., 3] > 0), window.extent)
 
 
-def points_from_above(source: Source, window: MapWindow, by: str) -> Picture:
+def points_from_above(layers: TreeLayers, window: MapWindow, by: str) -> Picture:
     """The points as discs, the highest on top."""
-    dots = source.dots(window.extent)
-    numbers, scale = dot_colours(source, dots, by)
-    radius = _RADIUS_FROM_ABOVE * source.spacing
+    dots = layers.dots(window.extent)
+    numbers, scale = dot_colours(layers, dots, by)
+    radius = _RADIUS_FROM_ABOVE * layers.spacing
     point = nearest_point_per_pixel(dots.x, dots.y, dots.height, window, radius, fill_gaps=True)
     # A pixel without a point has the index -1, which picks the number that is appended here.
     colours = scale.rgb[np.append(numbers, 0)[point]]
@@ -133,12 +119,12 @@ def points_from_above(source: Source, window: MapWindow, by: str) -> Picture:
 
 
 def points_from_the_side(
-    source: Source, window: MapWindow, strip: Strip, by: str, selected: tuple[int, ...]
+    layers: TreeLayers, window: MapWindow, strip: Strip, by: str, selected: tuple[int, ...]
 ) -> tuple[Picture, Raster]:
     """The points of a strip with the selected trees in front, and the tree id in each pixel."""
     view = window.extent
     rectangle = strip.across(Extent(view.left, view.left, view.right, view.right))
-    dots = source.dots(rectangle)
+    dots = layers.dots(rectangle)
     if strip.direction == WEST_EAST:
         along = dots.x
         nearness = rectangle.top - dots.y
@@ -148,11 +134,11 @@ def points_from_the_side(
     is_selected = np.isin(dots.tree_id, selected)
     nearness = nearness + strip.width * is_selected
 
-    numbers, scale = dot_colours(source, dots, by)
+    numbers, scale = dot_colours(layers, dots, by)
     colours = scale.rgb[numbers].astype(np.float32)
     if is_selected.any():
         colours[~is_selected] = _paler(colours[~is_selected], FADING)
-    radius = _RADIUS_FROM_THE_SIDE * source.spacing
+    radius = _RADIUS_FROM_THE_SIDE * layers.spacing
     point = nearest_point_per_pixel(along, dots.height, nearness, window, radius)
     pixels = np.vstack([colours, np.zeros(3)])[point]
     tree_ids = Raster(np.append(dots.tree_id, 0)[point], view)

@@ -106,7 +106,7 @@ def rounded_ids(crowns: Raster, window: MapWindow) -> np.ndarray:
     Examples
     --------
     >>> corner = Raster(np.array([[1, 2], [2, 2]]), Extent(0, 0, 2, 2))
-    >>> rounded_ids(corner, Window(corner.extent, 8, 8))[:4, :4].tolist()
+    >>> rounded_ids(corner, MapWindow(corner.extent, 8, 8))[:4, :4].tolist()
     [[1, 1, 1, 1], [1, 1, 1, 1], [1, 1, 1, 1], [1, 1, 1, 2]]
     """
     x, y = pixel_centres(window)

@@ -16,11 +16,9 @@ from bokeh.plotting import figure
 
 from itcnb.core.errors import ParameterError
 from itcnb.core.geometry.points import Points
-from itcnb.views.axes import Extent, Viewport, script_of
-from itcnb.views.colours import FADING
-from itcnb.views.scales import (
-    ColourKey,
-    Scale,
+from itcnb.views.axes import ColourKey, Extent, Viewport, script_of
+from itcnb.views.colours import FADING, Scale
+from itcnb.views.figures.shading import (
     as_scene_or_result,
     point_colouring,
     scene_of,
@@ -220,9 +218,9 @@ def stand(
     ----------
     source : Result, Scene, Cloud or path
         The scan, or its trees.
-    by : {"tree", "height", "confidence", "elevation", "intensity", "shape_probability"}, optional
-        What colours the points: by default the tree for a result, and else the height. With
-        "elevation" the ground keeps its slope; otherwise it is drawn flat.
+    by : str, optional
+        What colours the points, as for `points`. With "elevation" the ground keeps its slope;
+        otherwise it is drawn flat.
     title : str
         Stands over the figure.
     size : int

@@ -12,18 +12,20 @@ from itcnb.prepare.scene import Scene, as_scene
 from itcnb.results.provenance import method_name
 from itcnb.results.result import Result, check_is_result
 from itcnb.views.axes import Axes
-from itcnb.views.colours import CYAN, tree_colours
+from itcnb.views.colours import BY_TREE, CYAN, Scale, tree_colours
 from itcnb.views.figures import layout
 from itcnb.views.figures.layout import compose, frame_zoomable
 from itcnb.views.figures.shading import (
+    as_scene_or_result,
     canopy_layer,
     image_layer,
     paint_whole,
     points_layer,
     raster_painter,
+    scene_of,
+    usual_colouring,
     zoomable,
 )
-from itcnb.views.scales import BY_TREE, Scale, as_scene_or_result, scene_of, usual_colouring
 from itcnb.views.style import SIZE
 
 

@@ -10,8 +10,16 @@ from itcnb.prepare.scene import Scene
 from itcnb.results.result import Result
 from itcnb.views.axes import Axes, Extent
 from itcnb.views.figures.layout import compose, frame_zoomable
-from itcnb.views.figures.shading import Painter, paint_whole, point_painter, zoomable
-from itcnb.views.scales import as_scene_or_result, point_colouring, scene_of, usual_colouring
+from itcnb.views.figures.shading import (
+    Painter,
+    as_scene_or_result,
+    paint_whole,
+    point_colouring,
+    point_painter,
+    scene_of,
+    usual_colouring,
+    zoomable,
+)
 
 WEST_EAST = "west-east"
 SOUTH_NORTH = "south-north"

@@ -12,23 +12,44 @@ import datashader as ds
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import shapely
+from rasterio import features, transform
 from scipy import ndimage
 
+from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.grid import Grid
 from itcnb.prepare.imagery import aligned_image
-from itcnb.prepare.scene import Scene
+from itcnb.prepare.scene import Scene, as_scene
+from itcnb.results.columns import column_named
 from itcnb.results.result import Result
-from itcnb.views.axes import Axes, Extent, MapWindow
-from itcnb.views.scales import Scale, point_colouring, scene_of
-from itcnb.views.style import TOOLS
+from itcnb.results.trees import Trees
+from itcnb.views.axes import Axes, Extent, MapWindow, class_ticks
+from itcnb.views.colours import (
+    BY_TREE,
+    PROBABILITIES,
+    Colouring,
+    Scale,
+    by_tree_id,
+    check_colouring,
+    column_colouring,
+    tree_colours,
+)
+from itcnb.views.style import COLOUR_BAR, TOOLS
 
 #: The two ends of an axis, in metres. None stands for all of it.
 Range = tuple[float, float] | None
 #: Takes the x range and the y range that are in view, and gives an image of them.
 Painter = Callable[[Range, Range], Any]
 
-# A point's value is rounded to one of this many levels, which is more than the eye tells apart.
-_LEVELS = 1024
+#: With more trees than this in view, each has only a few pixels, and none is drawn by itself.
+MOST_TREES_DRAWN = 4000
+#: A crown may reach into the view from a top that lies this many metres outside it.
+WIDEST_CROWN_RADIUS = 15.0
+
+# What the points of any scan can be coloured by.
+_POINT_MEASURES = ["height", "elevation", "intensity"]
+# The intensity scale spans these quantiles, so that a few very bright echoes do not dim the rest.
+_INTENSITY_QUANTILES = [0.02, 0.98]
 # Points less than a centimetre apart along the line of sight count as equally near.
 _CENTIMETRES_PER_METRE = 100
 # The key of a pixel that holds no point. It is lower than the key of any point.
@@ -58,6 +79,91 @@ _GAMMA = 0.8
 _BRIGHTEST_BYTE = 255
 
 
+def as_scene_or_result(source: Any) -> Scene | Result:
+    """A result as it is, and anything else as a scene."""
+    return source if isinstance(source, Result) else as_scene(source)
+
+
+def scene_of(source: Scene | Result) -> Scene:
+    """The scene itself, or the one that a result was made from."""
+    return source.scene if isinstance(source, Result) else source
+
+
+def usual_colouring(source: Scene | Result) -> str:
+    """A result is coloured by tree, and a scan by height, unless something else is asked for."""
+    return "tree" if isinstance(source, Result) else "height"
+
+
+def point_colouring(source: Scene | Result, by: str) -> Colouring:
+    """Colour the points by a measure of their own, or by their "tree" or one of its columns."""
+    scene = scene_of(source)
+    if by == "height":
+        heights = scene.points.height
+        # Some points lie a little under the modelled ground, but the scale starts at 0.
+        return Colouring(heights, Scale.spanning("height (m)", np.maximum(heights, 0)))
+    if by == "elevation":
+        elevations = scene.points.elevation
+        return Colouring(elevations, Scale.spanning("elevation (m)", elevations))
+    if by == "intensity":
+        return _by_intensity(scene)
+
+    if not isinstance(source, Result):
+        if by in ("tree", *PROBABILITIES):
+            cause = f"Colouring by {by} needs a result"
+            raise ParameterError(cause, "segment the scan first.", code="wrong_object")
+        check_colouring(by, _POINT_MEASURES)
+    assert isinstance(source, Result)
+    if by == "tree":
+        return Colouring(tree_colours(source)[source.point_labels], BY_TREE)
+    check_colouring(by, ["tree", *_POINT_MEASURES, *source.legend, *source.fields])
+    if by in source.fields:
+        values = pd.Series(source.fields[by][scene.points.index], name=by)
+        return column_colouring(values, column_named(by, source.declared))
+    value_of_id, scale = tree_colouring(source, by)
+    return Colouring(value_of_id[source.point_labels], scale)
+
+
+def _by_intensity(scene: Scene) -> Colouring:
+    in_file_order = scene.cloud.intensity
+    if in_file_order is None:
+        raise InputError(
+            "This scan has no intensity", "colour it by height.", code="missing_column"
+        )
+    intensities = in_file_order[scene.points.index].astype(float)
+    limits = np.quantile(intensities, _INTENSITY_QUANTILES)
+    return Colouring(intensities, Scale.spanning("intensity", limits, cmap="cividis"))
+
+
+def tree_colouring(trees: Trees, name: str) -> Colouring:
+    """Colour the trees by any column of their table. The values are indexed by tree id."""
+    legend = trees.legend
+    check_colouring(name, ["tree", *legend])
+    table = trees.measures.reset_index()
+    values, scale = column_colouring(table[name], legend[name])
+    return Colouring(by_tree_id(values, table.tree_id), scale)
+
+
+def colour_options(scale: Scale) -> dict[str, Any]:
+    """The HoloViews options that draw values in a scale's colours, with its colour bar."""
+    return {
+        "cmap": scale.cmap,
+        "clim": scale.limits,
+        "colorbar": bool(scale.label),
+        "clabel": scale.label,
+        "colorbar_opts": COLOUR_BAR | class_ticks(scale),
+        "default_tools": TOOLS,
+        "backend": "bokeh",
+    }
+
+
+def scale_image(values: np.ndarray, scale: Scale, bounds: Extent, axes: Axes) -> hv.Image:
+    """A raster in a scale's colours. Its first row is the top one, and NaN is left blank."""
+    # If this had the scale's label, HoloViews would take it for an axis of the same name.
+    value = hv.Dimension("value", range=scale.limits)
+    image = hv.Image(values.astype(np.float32), axes.dimensions, value, bounds=bounds)
+    return image.opts(**colour_options(scale))
+
+
 def paint_whole(paint: Painter) -> Any:
     """One image of everything, for a figure that is not painted again."""
     return paint(None, None)
@@ -68,7 +174,7 @@ def zoomable(paint: Painter) -> hv.DynamicMap:
     return hv.DynamicMap(paint, streams=[hv.streams.RangeXY()], cache_size=1)
 
 
-def _in_view(axes: Axes, x_range: Range, y_range: Range) -> Extent:
+def in_view(axes: Axes, x_range: Range, y_range: Range) -> Extent:
     """The rectangle that the ranges describe, or the axes' own if they describe none."""
     whole = axes.extent
     left, right = x_range or (whole.left, whole.right)
@@ -108,19 +214,25 @@ def point_painter(
     fill_gaps : bool
         Whether the gaps left between the discs take the colour of the discs beside them.
     """
-    keys = _pack_keys(nearness, values, scale)
-    table = pd.DataFrame({"x": x.astype(np.float32), "y": y.astype(np.float32), "key": keys})
+    # A point without a value gets the first colour. A pixel without a point has the index -1,
+    # which picks the NaN that is appended here.
+    value_of_point = np.append(np.nan_to_num(values, nan=scale.limits[0]), np.nan)
+    table = _keyed_points(x.astype(np.float32), y.astype(np.float32), nearness)
 
     def paint(x_range: Range = None, y_range: Range = None) -> hv.Image:
-        view = _in_view(axes, x_range, y_range)
-        pixel_size = max(view.width / axes.width, view.height / axes.height)
-        pixel_keys = _largest_key_per_pixel(table, view, pixel_size)
-        pixel_keys = _grow_into_discs(pixel_keys, radius / pixel_size, fill_gaps)
-        pixel_values = _unpack_values(pixel_keys, scale)
-        # Datashader's first row is the bottom one, and an image's is the top one.
-        return scale.image(np.flipud(pixel_values), view, axes)
+        window = window_on(axes, in_view(axes, x_range, y_range))
+        point = _point_on_top(table, window, radius, fill_gaps)
+        return scale_image(value_of_point[point], scale, window.extent, axes)
 
     return paint
+
+
+def window_on(axes: Axes, view: Extent) -> MapWindow:
+    """A view, cut into the pixels that it has on some axes."""
+    pixel_size = max(view.width / axes.width, view.height / axes.height)
+    columns = max(_FEWEST_PIXELS, round(view.width / pixel_size))
+    rows = max(_FEWEST_PIXELS, round(view.height / pixel_size))
+    return MapWindow(view, columns, rows)
 
 
 def nearest_point_per_pixel(
@@ -135,51 +247,33 @@ def nearest_point_per_pixel(
 
     The parameters are those of `point_painter`.
     """
-    # As in `_pack_keys`, but with the point's index in the low digits.
-    count = max(len(x), 1)
-    centimetres = np.rint((nearness - nearness.min(initial=0)) * _CENTIMETRES_PER_METRE)
-    table = pd.DataFrame({"x": x, "y": y, "key": centimetres.astype(float) * count})
-    table["key"] += np.arange(len(x))
-    keys = _largest_key_per_pixel(table.astype(float), window.extent, window.pixel_size)
-    keys = _grow_into_discs(keys, radius / window.pixel_size, fill_gaps)
-    return np.flipud(np.where(keys == _EMPTY, _EMPTY, keys % count)).astype(int)
+    table = _keyed_points(x, y, nearness).astype(float)
+    return _point_on_top(table, window, radius, fill_gaps)
 
 
-def _pack_keys(nearness: np.ndarray, values: np.ndarray, scale: Scale) -> np.ndarray:
-    """One number for each point that holds both its nearness and its colour.
+def _keyed_points(x: np.ndarray, y: np.ndarray, nearness: np.ndarray) -> pd.DataFrame:
+    """The points, each with one number that holds both its nearness and its index.
 
-    Nearness makes the high digits and colour the low ones. The largest key in a pixel is thus the
-    nearest point's, and its remainder after division by `_LEVELS` is that point's colour.
+    Nearness makes the high digits and the index the low ones. The largest key in a pixel is thus
+    the nearest point's, and its remainder after division by the number of points is that index.
     """
-    low, high = scale.limits
-    share_of_scale = (np.nan_to_num(values, nan=low) - low) / (high - low)
-    level = np.rint(np.clip(share_of_scale, 0, 1) * (_LEVELS - 1))
     centimetres = np.rint((nearness - nearness.min(initial=0)) * _CENTIMETRES_PER_METRE)
-    return centimetres * _LEVELS + level
+    keys = centimetres.astype(float) * len(x) + np.arange(len(x))
+    return pd.DataFrame({"x": x, "y": y, "key": keys})
 
 
-def _unpack_values(keys: np.ndarray, scale: Scale) -> np.ndarray:
-    """The value in each key, and NaN for an empty pixel."""
-    low, high = scale.limits
-    share_of_scale = keys % _LEVELS / (_LEVELS - 1)
-    values = low + share_of_scale * (high - low)
-    return np.where(keys == _EMPTY, np.nan, values)
-
-
-def _largest_key_per_pixel(table: pd.DataFrame, view: Extent, pixel_size: float) -> np.ndarray:
-    """Cut the view into pixels, and find the key of the nearest point in each."""
-    columns = max(_FEWEST_PIXELS, round(view.width / pixel_size))
-    rows = max(_FEWEST_PIXELS, round(view.height / pixel_size))
+def _point_on_top(
+    table: pd.DataFrame, window: MapWindow, radius: float, fill_gaps: bool
+) -> np.ndarray:
+    view, columns, rows = window
     if table.empty:
-        return np.full((rows, columns), _EMPTY, dtype=float)
-    canvas = ds.Canvas(
-        plot_width=columns,
-        plot_height=rows,
-        x_range=(view.left, view.right),
-        y_range=(view.bottom, view.top),
-    )
+        return np.full((rows, columns), _EMPTY)
+    canvas = ds.Canvas(columns, rows, (view.left, view.right), (view.bottom, view.top))
     largest = canvas.points(table, "x", "y", agg=ds.max("key"))
-    return np.nan_to_num(largest.values, nan=_EMPTY)
+    keys = np.nan_to_num(largest.values, nan=_EMPTY)
+    keys = _grow_into_discs(keys, radius / window.pixel_size, fill_gaps)
+    # Datashader's first row is the bottom one, and an image's is the top one.
+    return np.flipud(np.where(keys == _EMPTY, _EMPTY, keys % len(table))).astype(int)
 
 
 def _grow_into_discs(keys: np.ndarray, radius_in_pixels: float, fill_gaps: bool) -> np.ndarray:
@@ -197,27 +291,29 @@ def _grow_into_discs(keys: np.ndarray, radius_in_pixels: float, fill_gaps: bool)
     return np.where(grown == _EMPTY, grown_twice, grown)
 
 
-def raster_painter(values: np.ndarray, grid: Grid, scale: Scale | None, axes: Axes) -> Painter:
+def raster_painter(values: Any, grid: Grid, scale: Scale | None, axes: Axes) -> Painter:
     """Draw the cells in view, skipping some if they outnumber the pixels.
 
     Without a scale, `values` holds each cell's red, green, blue and opacity along a third axis.
+    It may be a survey's raster, of which only the cells in view are read.
     """
 
     def paint(x_range: Range = None, y_range: Range = None) -> hv.Image:
-        cells = values
-        bounds = Extent(*grid.bounds)
-        if max(grid.shape) > _MOST_CELLS:
-            cells, bounds = _crop_and_thin(values, grid, _in_view(axes, x_range, y_range))
+        is_large = max(grid.shape) > _MOST_CELLS
+        view = in_view(axes, x_range, y_range) if is_large else Extent(*grid.bounds)
+        cells, bounds = crop_and_thin(values, grid, view, _MOST_CELLS)
         if scale is not None:
-            return scale.image(cells, bounds, axes)
+            return scale_image(cells, scale, bounds, axes)
         photograph = hv.RGB(cells, axes.dimensions, bounds=bounds)
         return photograph.opts(default_tools=TOOLS, backend="bokeh")
 
     return paint
 
 
-def _crop_and_thin(values: np.ndarray, grid: Grid, view: Extent) -> tuple[np.ndarray, Extent]:
-    """The cells in view, at most `_MOST_CELLS` along a side, and the rectangle that they cover."""
+def crop_and_thin(
+    values: Any, grid: Grid, view: Extent, most_cells: int
+) -> tuple[np.ndarray, Extent]:
+    """The cells in view, at most so many along a side, and the rectangle that they cover."""
     corner_x = np.array([view.left, view.right])
     corner_y = np.array([view.top, view.bottom])
     corner_rows, corner_columns = grid.cell(corner_x, corner_y)
@@ -226,7 +322,7 @@ def _crop_and_thin(values: np.ndarray, grid: Grid, view: Extent) -> tuple[np.nda
     first_column, last_column = np.clip(corner_columns, 0, column_count - 1)
 
     longer_side = max(last_row - first_row, last_column - first_column)
-    step = int(longer_side // _MOST_CELLS + 1)
+    step = int(longer_side // most_cells + 1)
     cells = values[first_row : last_row + 1 : step, first_column : last_column + 1 : step]
 
     whole = Extent(*grid.bounds)
@@ -234,11 +330,31 @@ def _crop_and_thin(values: np.ndarray, grid: Grid, view: Extent) -> tuple[np.nda
     top = whole.top - first_row * grid.resolution
     right = left + cells.shape[1] * step * grid.resolution
     bottom = top - cells.shape[0] * step * grid.resolution
-    return cells, Extent(left, bottom, right, top)
+    return np.asarray(cells), Extent(left, bottom, right, top)
+
+
+def local_tops(trees: Trees) -> pd.DataFrame:
+    """The x, y and height of each tree in local metres, by its id."""
+    table = trees.measures
+    x, y = trees.scan.frame.to_local(table.x.to_numpy(), table.y.to_numpy())
+    return pd.DataFrame({"x": x, "y": y, "height": table.height})
+
+
+def filled_outlines(trees: Trees, tops: pd.DataFrame, window: MapWindow) -> np.ndarray:
+    """A tree id for each pixel, from some trees' outlines, each taller tree over the lower ones."""
+    ids = np.zeros((window.rows, window.columns), np.int32)
+    if len(tops):
+        lowest_first = tops.height.sort_values().index.to_numpy()
+        outlines = trees.outlines(lowest_first)
+        local = shapely.transform(outlines, trees.scan.frame.to_local, interleaved=False)
+        to_metres = transform.from_bounds(*window.extent, window.columns, window.rows)
+        shapes = zip(local, lowest_first.tolist(), strict=True)
+        features.rasterize(shapes, out=ids, transform=to_metres)
+    return ids
 
 
 def points_layer(source: Scene | Result, by: str, axes: Axes) -> Painter:
-    """The points from above, coloured by one of `COLOURINGS`."""
+    """The points from above, coloured as by `point_colouring`."""
     scene = scene_of(source)
     points = scene.points
     colouring = point_colouring(source, by)

@@ -3,9 +3,9 @@ import pytest
 from scipy import ndimage
 
 from itcnb.views.axes import Extent, MapWindow
+from itcnb.views.canvas.layers import ResultLayers
 from itcnb.views.canvas.pictures import shaded_canopy
 from itcnb.views.canvas.relief import Raster, blended, hill_shade, pixel_centres, rounded_ids
-from itcnb.views.canvas.sources import ResultSource
 from itcnb.views.colours import ColourMemory
 from itcnb.views.figures.shading import nearest_point_per_pixel
 
@@ -54,7 +54,7 @@ def test_of_a_split_tree_one_part_keeps_the_colour_and_all_stays_on_return():
 
 
 def test_crowns_have_dark_borders_from_near_by_but_not_from_afar(cone_result):
-    source = ResultSource(cone_result, ColourMemory())
+    source = ResultLayers(cone_result, ColourMemory())
 
     def darkest(pixel_size):
         count = round(source.extent.width / pixel_size)

@@ -10,9 +10,8 @@ import itcnb
 from itcnb import apps, views
 from itcnb.core.geometry.grid import Grid
 from itcnb.views.axes import Axes, Extent
-from itcnb.views.colours import tree_colours
+from itcnb.views.colours import Scale, tree_colours
 from itcnb.views.figures.shading import paint_whole, points_layer, raster_painter
-from itcnb.views.scales import COLOURINGS, Scale
 
 
 def test_neighbouring_trees_differ_in_colour(conifers):
@@ -53,7 +52,8 @@ def test_a_large_raster_is_thinned_from_afar_and_whole_from_close():
 
 def test_maps_are_titled_in_metres_at_equal_scale(stand):
     result = itcnb.add_shape_probability(itcnb.segment(stand.scene))
-    figures = [views.points(result, by) for by in COLOURINGS]
+    colourings = ("height", "elevation", "intensity", "tree", "confidence", "shape_probability")
+    figures = [views.points(result, by) for by in colourings]
     figures += [
         views.crowns(result),
         views.outlines(result),

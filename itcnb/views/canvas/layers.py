@@ -1,9 +1,7 @@
-"""What the dashboard draws from: a result or a survey, asked for only what lies in view.
+"""The layers of a dashboard's map: canopy, crowns and points, asked for only what lies in view.
 
-`itcnb.views.canvas.sources` answers the same questions for a survey.
-
-Its LAZ files have no index, so a view of their points would mean unpacking whole files. The cells
-of the canopy model stand in for the points.
+A survey's LAZ files have no index, so a view of their points would mean unpacking whole files. The
+cells of its canopy model stand in for the points.
 """
 
 from __future__ import annotations
@@ -12,39 +10,38 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import shapely
-from rasterio import features, transform, windows
 
-from itcnb.core.geometry.grid import Frame
 from itcnb.core.runtime.cache import StageCache
 from itcnb.core.runtime.progress import announce
 from itcnb.core.units import decimals_for
-from itcnb.evaluation.target import frame_of_survey
 from itcnb.forestry.canopy import LOWEST_CANOPY
-from itcnb.io.folders import manifest
-from itcnb.io.geotiff import open_raster
-from itcnb.io.vectors import read_measures, read_shapes
 from itcnb.results.result import Result
+from itcnb.results.trees import Trees
 from itcnb.views.axes import Extent, MapWindow
 from itcnb.views.canvas.relief import Raster, blended, hill_shade
-from itcnb.views.colours import ColourMemory
+from itcnb.views.colours import BY_TREE, ColourMemory, Scale
+from itcnb.views.figures.shading import (
+    MOST_TREES_DRAWN,
+    WIDEST_CROWN_RADIUS,
+    crop_and_thin,
+    filled_outlines,
+    local_tops,
+    tree_colouring,
+)
 
-#: With more trees than this in view, each has only a few pixels, and none is drawn by itself.
-MOST_TREES_DRAWN = 4000
 # Within this many metres of its outline is as good as on a crown.
 _NEAR = 1.0
 
 # One coarse copy of the whole canopy model is kept, with at most this many cells along a side.
 _OVERVIEW_CELLS = 2048
-# A crown may reach into the view from a top that lies this many metres outside it.
-_WIDEST_CROWN_RADIUS = 15.0
 # No more cells than this, along a side, stand in for the points.
 _MOST_DOTS_ACROSS = 400
+# Cells are skipped once there are more than this many to a pixel, along a side.
+_CELLS_PER_PIXEL = 1.5
 _KEPT_WINDOWS = 6
 
 
@@ -62,11 +59,13 @@ class Dots(NamedTuple):
         return Dots._make(None if values is None else values[which] for values in self)
 
 
-class Source(ABC):
+class TreeLayers(ABC):
     """Trees and their canopy.
 
     Attributes
     ----------
+    trees : Trees
+        The result or the survey.
     frame : Frame
         Converts between map coordinates and the local metres that figures are in.
     extent : Extent
@@ -79,14 +78,15 @@ class Source(ABC):
         The distance between the points that `dots` gives, in metres.
     """
 
-    def __init__(self, frame: Frame, extent: Extent, trees: pd.DataFrame, spacing: float) -> None:
-        self.frame = frame
-        self.extent = extent
+    def __init__(self, trees: Trees, spacing: float) -> None:
+        self.trees = trees
+        self.frame = trees.scan.frame
+        self.extent = Extent(*trees.scan.grid.bounds)
         self.spacing = spacing
-        measures = pd.DataFrame(trees.drop(columns="geometry", errors="ignore"))
-        self.table = measures.set_index("tree_id")
-        x, y = frame.to_local(self.table.x.to_numpy(), self.table.y.to_numpy())
-        self.tops = pd.DataFrame({"x": x, "y": y, "height": self.table.height})
+        self.table = trees.measures
+        self.tops = local_tops(trees)
+        self._colour_of_id = np.zeros(self.table.index.to_numpy().max(initial=0) + 1, np.uint8)
+        self._colourings = StageCache(entries=_KEPT_WINDOWS)
 
     @cached_property
     def tallest(self) -> float:
@@ -132,6 +132,31 @@ class Source(ABC):
         decimals = decimals_for(self.frame.xy_unit) + 2
         return round(float(map_x), decimals), round(float(map_y), decimals)
 
+    def polygons(self, tree_ids: np.ndarray) -> np.ndarray:
+        """The outlines of some trees, in map coordinates."""
+        return self.trees.outlines(tree_ids)
+
+    def colours(self, tree_ids: np.ndarray) -> np.ndarray:
+        """An index into `TREE_COLOURS` for each id, in an array of any shape."""
+        return self._colour_of_id[tree_ids]
+
+    def colouring(self, tree_ids: np.ndarray, by: str) -> tuple[np.ndarray, Scale]:
+        """Each id's place in a scale's palette, by "tree" or by a column, and that scale.
+
+        A column that these trees lack leaves them grey, since another run may well have it.
+        """
+        if by == "tree":
+            return self.colours(tree_ids), BY_TREE
+        if by not in ("tree_id", *self.table):
+            return np.zeros(np.shape(tree_ids), np.uint8), BY_TREE
+
+        def look_up() -> tuple[np.ndarray, Scale]:
+            value_of_id, scale = tree_colouring(self.trees, by)
+            return scale.numbers(value_of_id), scale
+
+        number_of_id, scale = self._colourings.get(by, look_up)
+        return number_of_id[tree_ids], scale
+
     @abstractmethod
     def canopy(self, window: MapWindow) -> tuple[Raster, Raster]:
         """The canopy's heights and its hill shade, over the window at least."""
@@ -141,27 +166,17 @@ class Source(ABC):
         """The id of the tree that is seen from above, over the window at least."""
 
     @abstractmethod
-    def polygons(self, tree_ids: np.ndarray) -> np.ndarray:
-        """The outlines of some trees, in map coordinates."""
-
-    @abstractmethod
     def dots(self, extent: Extent) -> Dots:
         """The points in a rectangle."""
 
-    @abstractmethod
-    def colours(self, tree_ids: np.ndarray) -> np.ndarray:
-        """An index into `TREE_COLOURS` for each id, in an array of any shape."""
 
-
-class ResultSource(Source):
+class ResultLayers(TreeLayers):
     """A result. `memory` keeps its trees in the colours that they had in earlier results."""
 
     def __init__(self, result: Result, memory: ColourMemory) -> None:
         scene = result.scene
-        extent = Extent(*scene.grid(result.resolution).bounds)
-        super().__init__(scene.frame, extent, result.trees, spacing=scene.density**-0.5)
+        super().__init__(result, spacing=scene.density**-0.5)
         self._result = result
-        self._colour_of_id = np.zeros(result.point_labels.max(initial=0) + 1, np.uint8)
         apexes = scene.points[result.top_points].xyh
         self._colour_of_id[result.point_labels[result.top_points]] = memory.colours(apexes)
 
@@ -174,9 +189,6 @@ class ResultSource(Source):
     def crowns(self, window: MapWindow) -> Raster:
         return Raster(self._result.crown_map.values, self.extent)
 
-    def polygons(self, tree_ids: np.ndarray) -> np.ndarray:
-        return self._result.trees.geometry.to_numpy()[self.table.index.get_indexer(tree_ids)]
-
     def dots(self, extent: Extent) -> Dots:
         result = self._result
         points = result.scene.points
@@ -186,60 +198,32 @@ class ResultSource(Source):
             return dots
         return dots._replace(probability=result.fields["shape_probability"][points.index[rows]])
 
-    def colours(self, tree_ids: np.ndarray) -> np.ndarray:
-        return self._colour_of_id[tree_ids]
 
+class SurveyLayers(TreeLayers):
+    """A survey. Only the trees' measures and a coarse canopy are held in memory."""
 
-class SurveySource(Source):
-    """The folder of a survey. Only the trees' measures and a coarse canopy are held in memory."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder.absolute()
-        self.run = manifest.read_manifest(folder)
-        announce("Reading the trees")
-        trees, crs = read_measures(folder / manifest.CROWNS)
-        frame = frame_of_survey(self.run, crs)
-        with open_raster(folder / manifest.CHM) as file:
-            west, south = frame.to_local(file.bounds.left, file.bounds.bottom)
-            east, north = frame.to_local(file.bounds.right, file.bounds.top)
-        extent = Extent(float(west), float(south), float(east), float(north))
-        super().__init__(frame, extent, trees, spacing=self.run["resolution"])
-        self._feature_ids = trees.index.to_numpy()
-
+    def __init__(self, trees: Trees) -> None:
+        super().__init__(trees, spacing=trees.scan.grid.resolution)
         announce("Reading the canopy")
-        self._overview = self._read(extent, max(extent.width, extent.height) / _OVERVIEW_CELLS)
+        self._chm = trees.chm.variable
+        self._overview = self._read(self.extent, _OVERVIEW_CELLS)
         self._windows = StageCache(entries=_KEPT_WINDOWS)
         self._memory = ColourMemory()
-        self._colour_of_id = np.zeros(self.table.index.to_numpy().max(initial=0) + 1, np.uint8)
         self._colouring = threading.Lock()
 
-    def _read(self, extent: Extent, wanted_cell: float) -> Raster:
-        """The canopy model over a rectangle, skipping cells that are finer than is wanted."""
-        whole = self.extent
-        cell = self.spacing
-        with open_raster(self.folder / manifest.CHM) as file:
-            first_column = max(0, math.floor((extent.left - whole.left) / cell) - 1)
-            first_row = max(0, math.floor((whole.top - extent.top) / cell) - 1)
-            end_column = min(file.width, math.ceil((extent.right - whole.left) / cell) + 1)
-            end_row = min(file.height, math.ceil((whole.top - extent.bottom) / cell) + 1)
-            part = windows.Window.from_slices((first_row, end_row), (first_column, end_column))
-            stride = max(1, round(wanted_cell / cell))
-            shape = (math.ceil(part.height / stride), math.ceil(part.width / stride))
-            heights = file.read(1, window=part, out_shape=shape)
-        covered = Extent(
-            left=whole.left + first_column * cell,
-            bottom=whole.top - end_row * cell,
-            right=whole.left + end_column * cell,
-            top=whole.top - first_row * cell,
-        )
-        return Raster(heights, covered)
+    def _read(self, extent: Extent, most_cells: int) -> Raster:
+        """The canopy model over a rectangle, with a cell to spare for blending at its sides."""
+        grid = self.trees.scan.grid
+        return Raster(*crop_and_thin(self._chm, grid, extent.widened(self.spacing), most_cells))
 
     def canopy(self, window: MapWindow) -> tuple[Raster, Raster]:
         def read_and_shade() -> tuple[Raster, Raster]:
             if window.pixel_size >= self._overview.cell_size:
                 heights = Raster(blended(self._overview, window), window.extent)
             else:
-                heights = self._read(window.extent, window.pixel_size)
+                heights = self._read(
+                    window.extent, round(_CELLS_PER_PIXEL * max(window.columns, window.rows))
+                )
             return heights, hill_shade(heights)
 
         return self._windows.get(("canopy", window), read_and_shade)
@@ -248,27 +232,16 @@ class SurveySource(Source):
         return self._windows.get(("crowns", window), lambda: self._paint_crowns(window))
 
     def _paint_crowns(self, window: MapWindow) -> Raster:
-        """The outlines filled in, each taller tree over the lower ones."""
         heights, _ = self.canopy(window)
-        ids = np.zeros(heights.values.shape, np.int32)
-        near = self.ids_in(window.extent.widened(_WIDEST_CROWN_RADIUS))
-        if len(near) and len(self.ids_in(window.extent)) <= MOST_TREES_DRAWN:
-            lowest_first = self.tops.height[near].sort_values().index.to_numpy()
-            outlines = self.polygons(lowest_first)
-            local = shapely.transform(outlines, self.frame.to_local, interleaved=False)
-            rows, columns = heights.values.shape
-            to_metres = transform.from_bounds(*heights.extent, width=columns, height=rows)
-            shapes = zip(local, lowest_first.tolist(), strict=True)
-            features.rasterize(shapes, out=ids, transform=to_metres)
-            # An outline is convex, so it may take in a gap.
-            ids[~(heights.values >= LOWEST_CANOPY)] = 0
+        near = self.ids_in(window.extent.widened(WIDEST_CROWN_RADIUS))
+        if len(self.ids_in(window.extent)) > MOST_TREES_DRAWN:
+            near = near[:0]
+        rows, columns = heights.values.shape
+        cells = MapWindow(heights.extent, columns, rows)
+        ids = filled_outlines(self.trees, self.tops.loc[near], cells)
+        # An outline is convex, so it may take in a gap.
+        ids[~(heights.values >= LOWEST_CANOPY)] = 0
         return Raster(ids, heights.extent)
-
-    def polygons(self, tree_ids: np.ndarray) -> np.ndarray:
-        if not len(tree_ids):
-            return np.zeros(0, object)
-        feature_ids = self._feature_ids[self.table.index.get_indexer(tree_ids)]
-        return read_shapes(self.folder / manifest.CROWNS, feature_ids)
 
     def dots(self, extent: Extent) -> Dots:
         finest = MapWindow(extent, columns=math.ceil(extent.width / self.spacing), rows=1)
