@@ -11,7 +11,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from itcnb.core.runtime import precompiling
+from itcnb.core.runtime import jit
 
 # Runs the command as it would go without any other process to compile for it.
 ALONE = "import itcnb.cli as cli; cli._COMPILING_COMMANDS = (); cli.run()"
@@ -51,7 +51,7 @@ class Recorder(event.Listener):
     def on_start(self, started: event.Event) -> None:
         function = started.data["dispatcher"].py_func
         if self._depth == 0 and function.__module__.startswith("itcnb."):
-            arguments = [precompiling.describe_type(kind) for kind in started.data["args"]]
+            arguments = [jit.describe_type(kind) for kind in started.data["args"]]
             self.entries.append([f"{function.__module__}.{function.__name__}", arguments])
         self._depth += 1
 
@@ -69,7 +69,7 @@ def record(work: Path) -> None:
     with event.install_listener("numba:compile", Recorder()) as recorder:
         itcnb.segment(chablais()).save(work / "trees")
     lines = ",\n".join(json.dumps(entry) for entry in recorder.entries)
-    precompiling.KERNEL_LIST.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
+    jit.KERNEL_LIST.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ the result on disk, so calling each one here saves every student the wait.
 """
 
 import itcnb
-from itcnb.cli.warming import warm_up
+from itcnb.cli.first_use import warm_up
 
 
 def fetch_plots() -> None:

@@ -20,9 +20,13 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core.serialize import dumps
 
 import itcnb
+from itcnb._compat import is_among
+
+#: The first and the last. With any other, numba's own cache is used, and start-up is slower.
+KNOWN_VERSIONS = ((0, 62), (0, 68))
+_CACHE_NAMES = ("_load_overload", "_cache_file", "cache_path")
 
 _CHECKSUM_BYTES = 32
 _NAME_DIGITS = 16
@@ -45,14 +49,14 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 
 @cache
-def ingredients(function: Callable[..., Any]) -> str:
+def _dependency_hash(function: Callable[..., Any]) -> str:
     """A hash of a kernel's source file, and of every kernel and constant that it uses."""
     parts: list[Any] = [_source_of(inspect.getfile(function))]
     for name in sorted(set(_names_in(function.__code__)) & function.__globals__.keys()):
         value = function.__globals__[name]
         called = getattr(value, "py_func", None)
         if called is not None and called is not function:
-            parts.append(ingredients(called))
+            parts.append(_dependency_hash(called))
         elif not (callable(value) or isinstance(value, ModuleType)):
             parts.append((name, value.tolist() if hasattr(value, "tolist") else value))
         else:
@@ -74,7 +78,7 @@ class KernelStore:
     @cached_property
     def _edition(self) -> str:
         versions = (itcnb.__version__, numba.__version__, llvmlite.__version__)
-        return _hash(versions, ingredients(self._function))
+        return _hash(versions, _dependency_hash(self._function))
 
     def _path(self, key: Any) -> Path:
         signature, *machine = key
@@ -93,6 +97,8 @@ class KernelStore:
 
     def save(self, key: Any, data: Any) -> None:
         """Keep machine code if the disk allows. The run does not depend on that."""
+        from numba.core.serialize import dumps
+
         pickled = dumps(data)
         path = self._path(key)
         scratch = path.with_suffix(f".{os.urandom(4).hex()}")
@@ -109,3 +115,32 @@ class KernelStore:
         for path in self._folder.glob(f"{self._name}-*.nbc"):
             if f"-{keep}-" not in path.name:
                 path.unlink(missing_ok=True)
+
+
+def use_kernel_store(kernel: Any, before_compiling: Callable[[str], None]) -> None:
+    """Give a kernel a `KernelStore`, from which it loads without setting up numba's compiler.
+
+    That set-up takes over half a second, a tenth of a small survey, and machine code needs only the
+    runtime. If the store has no code for the kernel, `before_compiling` is called with its name.
+    """
+    own_cache: Any = getattr(kernel, "_cache", None)
+    has_names = all(hasattr(own_cache, name) for name in _CACHE_NAMES)
+    if not (has_names and is_among(numba.__version__, KNOWN_VERSIONS)):
+        return
+    function = kernel.py_func
+    own_cache._cache_file = KernelStore(function, own_cache.cache_path)
+    load_as_usual = own_cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            stored = own_cache._load_overload(signature, context)
+        except Exception:
+            stored = load_as_usual(signature, context)
+        if stored is None:
+            before_compiling(f"{function.__module__}.{function.__name__}")
+        return stored
+
+    own_cache.load_overload = load

@@ -1,8 +1,8 @@
-"""See that every change to a served page reaches the browser.
+"""What Panel has no public way to do.
 
-A change can go missing in two places: on its way from a working thread to the server's thread, and
-in Panel's queue for the socket. Either way, the page would say that it is busy long after the work
-is done.
+A change to a served page can go missing in two places: on its way from a working thread to the
+server's thread, and in Panel's queue for the socket. Either way, the page would say that it is busy
+long after the work is done.
 """
 
 import asyncio
@@ -15,24 +15,43 @@ import panel as pn
 from panel.io import document as panel_documents
 from panel.io.state import set_curdoc
 
+from itcnb._compat import is_among
+
+#: The first and the last.
+KNOWN_VERSIONS = ((1, 9), (1, 9))
+
 Action = Callable[[], None]
 
 
+def _private(owner: object, name: str) -> Any:
+    """One of Panel's private attributes; None if it has gone, or may have changed its meaning."""
+    return getattr(owner, name, None) if is_among(pn.__version__, KNOWN_VERSIONS) else None
+
+
+def is_extension_loaded() -> bool:
+    """Whether `panel.extension` is known to have run. Running it again does no harm."""
+    return bool(_private(pn.extension, "_loaded"))
+
+
+def call_before_drawing(hook: Callable[[Any, Any], None]) -> None:
+    """Have Panel call a hook with all that it draws, and its outermost Bokeh model, if it can."""
+    hooks = _private(pn.viewable.Viewable, "_preprocessing_hooks")
+    if hooks is not None and hook not in hooks:
+        hooks.append(hook)
+
+
 @cache
-def keep_the_queue_moving() -> None:
+def patch_message_queue() -> None:
     """Have Panel send the messages that join its queue while it is sending others.
 
     While the socket is in use, Panel 1.9 queues its messages and marks the page as blocked. When a
     batch has gone, it clears the mark without looking whether more have come, and with no mark it
     sends nothing. Those messages would wait until the visitor next changes something.
-
-    This reaches into Panel's private names, and leaves alone a release that does not have them.
     """
-    try:
-        send_batch = panel_documents._dispatch_msgs
-        queued = panel_documents._WRITE_MSGS
-        is_blocked = panel_documents._WRITE_BLOCK
-    except AttributeError:
+    send_batch = _private(panel_documents, "_dispatch_msgs")
+    queued = _private(panel_documents, "_WRITE_MSGS")
+    is_blocked = _private(panel_documents, "_WRITE_BLOCK")
+    if send_batch is None or queued is None or is_blocked is None:
         return
 
     async def send_all(document: Any) -> None:
@@ -44,7 +63,7 @@ def keep_the_queue_moving() -> None:
     setattr(panel_documents, send_batch.__name__, send_all)
 
 
-def way_back_to(document: Any) -> Callable[[Action], None]:
+def scheduler_for(document: Any) -> Callable[[Action], None]:
     """A function with which another thread can have the server's thread change a page.
 
     Call this on the server's thread. Bokeh lets any thread add a callback to a page, but while the
@@ -67,9 +86,9 @@ def way_back_to(document: Any) -> Callable[[Action], None]:
         # Someone's own server answers visitors from a pool of threads, which have no event loop.
         return add_callback
 
-    def hand_over(action: Action) -> None:
+    def schedule(action: Action) -> None:
         # The server may have stopped.
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(add_callback, action)
 
-    return hand_over
+    return schedule

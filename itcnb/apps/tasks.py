@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import panel as pn
 
-from itcnb._compat.panel import Action, keep_the_queue_moving, way_back_to
-from itcnb.apps.workbench.problems import Problem, as_problem
+from itcnb._compat.panel import Action, patch_message_queue, scheduler_for
+from itcnb.apps.workbench.controls import Problem, as_problem
 from itcnb.core.runtime.progress import Listener, listening
 
 Work = Callable[[], Any]
@@ -112,7 +112,7 @@ class LatestOnly:
         self._waiting: deque[Work] = deque(maxlen=1)
         self._is_running = False
         if is_served():
-            keep_the_queue_moving()
+            patch_message_queue()
 
     def request(self, work: Work) -> None:
         """Ask for a piece of work, in place of any that is still waiting."""
@@ -127,7 +127,7 @@ class LatestOnly:
         work = self._waiting.pop()
         if is_served():
             # Meanwhile the server goes on answering this visitor and all others.
-            arguments = (work, way_back_to(pn.state.curdoc))
+            arguments = (work, scheduler_for(pn.state.curdoc))
             threading.Thread(target=self._work_aside, args=arguments, daemon=True).start()
         else:
             # A notebook's kernel serves one user, who expects a cell's work to be done in turn.

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import NoReturn
 
-from itcnb.cli.arguments import INTERRUPTED, REFUSED, build_parser
-from itcnb.core.errors import ItcnbError
+from itcnb.cli.arguments import INTERRUPTED, REFUSED, parse
+from itcnb.cli.arguments import build_parser as build_parser
+from itcnb.core.errors import TILING_ADVICE, ItcnbError
+from itcnb.core.notes import Note
 from itcnb.core.runtime.progress import listening
 
 # Python's own threshold is some hundreds of new objects.
@@ -36,8 +38,10 @@ def _print_stage(stage: str) -> None:
     print(f"{stage}...", file=sys.stderr, flush=True)
 
 
-def _print_error(message: str) -> None:
-    print(f"itcnb: {message}", file=sys.stderr)
+def _print_error(note: Note, command: str) -> None:
+    from itcnb.cli.wording import in_flags
+
+    print(f"itcnb: {in_flags(note, command)}", file=sys.stderr)
 
 
 def _run_subcommand(options: Namespace) -> int:
@@ -49,25 +53,25 @@ def _run_subcommand(options: Namespace) -> int:
     subcommand = COMMANDS[options.command]
     with listening(listener, bars=not is_quiet), ExitStack() as stack:
         if options.command in _COMPILING_COMMANDS:
-            from itcnb.core.runtime.precompiling import helped
+            from itcnb.core.runtime.jit import compiling_ahead
 
-            stack.enter_context(helped())
+            stack.enter_context(compiling_ahead())
         return subcommand(options)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status. A mistake gets one line, not a traceback."""
-    options = build_parser().parse_args(arguments)
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     if hasattr(sys.stdout, "reconfigure"):
         # An old console has no ² or ×, and a question mark is better than a crash.
         sys.stdout.reconfigure(errors="replace")
     try:
         return _run_subcommand(options)
     except ItcnbError as error:
-        _print_error(str(error))
+        _print_error(error.note, options.command)
         return REFUSED
     except MemoryError:
-        _print_error("Memory ran out; work in smaller pieces with --tile-size.")
+        _print_error(Note("Memory ran out", TILING_ADVICE, code="too_large"), options.command)
         return REFUSED
     except BrokenPipeError:
         # The output's reader, such as head, has seen enough. What is still unwritten is sent
@@ -76,5 +80,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(nowhere, sys.stdout.fileno())
         return REFUSED
     except KeyboardInterrupt:
-        _print_error("Interrupted; nothing was left half-written.")
+        print("itcnb: Interrupted; nothing was left half-written.", file=sys.stderr)
         return INTERRUPTED

@@ -5,6 +5,8 @@ Nothing here imports NumPy or a method, so that ``itcnb --help`` answers at once
 
 import argparse
 import re
+from collections.abc import Sequence
+from functools import cache
 from typing import NoReturn
 
 import itcnb
@@ -97,8 +99,7 @@ def _add_preparation(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--area",
         metavar="FILE|BOX",
-        help="keep only the trees in these polygons, or in the box WEST,SOUTH,EAST,NORTH[,CRS]; "
-        "before a minus sign, write --area=",
+        help="keep only the trees in these polygons, or in the box WEST,SOUTH,EAST,NORTH[,CRS]",
     )
     group.add_argument(
         "--classes", type=_class_list, metavar="N,N", help="make trees only of these classes"
@@ -191,8 +192,6 @@ def _shift(text: str) -> str | tuple[float, float]:
 
 def _add_sheet_reading(parser: argparse.ArgumentParser) -> None:
     """The options that say what a field sheet leaves out or gets wrong."""
-    # argparse would take the shift -3,2 for an unknown option, since it is no plain number.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument(
         "--shift",
         type=_shift,
@@ -345,8 +344,8 @@ def _add_app(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """The parser for every subcommand."""
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The parser of the whole command line, and that of each subcommand by name."""
     parser = _Parser(
         prog="itcnb", description="From an airborne lidar scan of a forest to individual trees."
     )
@@ -367,4 +366,31 @@ def build_parser() -> argparse.ArgumentParser:
     _add_app(subcommand("app", "serve the dashboard"))
     warm_up = subcommand("warm-up", "compile all routines now, so that no first run waits for it")
     warm_up.add_argument("--quiet", action="store_true", help="show no progress")
+    return parser, dict(subparsers.choices)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser for every subcommand."""
+    parser, _ = _parsers()
     return parser
+
+
+@cache
+def flags_by_command() -> dict[str, set[str]]:
+    """The flags of each subcommand. argparse makes them public only in its line of usage."""
+    _, parsers = _parsers()
+    usages = {name: parser.format_usage() for name, parser in parsers.items()}
+    return {name: set(re.findall(r"--[\w-]+", usage)) for name, usage in usages.items()}
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The options of a command line."""
+    joined: list[str] = []
+    for word in words:
+        # argparse would take -3,2 for an unknown flag, since it is no plain number.
+        is_negative_list = re.match(r"-\.?\d.*,", word)
+        if is_negative_list and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return build_parser().parse_args(joined)

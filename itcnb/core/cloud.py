@@ -10,7 +10,7 @@ import numpy as np
 
 from itcnb.core.display import Displayed
 from itcnb.core.geometry.points import SPARSE_DENSITY, point_density
-from itcnb.core.notes import Note
+from itcnb.core.notes import Note, as_note, revised
 from itcnb.core.units import decimals_for, unit_name
 
 if TYPE_CHECKING:
@@ -140,8 +140,8 @@ class Cloud(Displayed):
     def __len__(self) -> int:
         return len(self.x)
 
-    def __repr__(self) -> str:
-        return quality_report(self)
+    def _lines(self) -> list[str]:
+        return _quality_report(self)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A per-point field by name, such as ``cloud["gps_time"]``."""
@@ -245,18 +245,24 @@ def _checks(classification: np.ndarray, density: float, stray_count: int) -> lis
     return checks
 
 
-def quality_report(cloud: Cloud) -> str:
+def labelled_note(label: str, note: str) -> Note:
+    """A note as a line of a report. A warning has its own first word in place of the label."""
+    note = as_note(note)
+    return revised(note, cause=f"{label:8} {note.cause}") if note.level == "info" else note
+
+
+def _quality_report(cloud: Cloud) -> list[str]:
     """Extent, CRS, units, density, classes and anything that needs attention."""
     point_count = len(cloud.x)
     if point_count == 0:
-        return f"Cloud {cloud.name}: no points"
+        return [f"Cloud {cloud.name}: no points"]
 
     # One stray point a kilometre away would make nonsense of the extent.
     is_near = _is_near_the_rest(cloud.x, _MARGIN_ACROSS)
     is_near &= _is_near_the_rest(cloud.y, _MARGIN_ACROSS)
     is_near &= _is_near_the_rest(cloud.z, _MARGIN_UP)
     if not is_near.any():
-        return f"Cloud {cloud.name}: {point_count:,} points, none with a usable x, y and z"
+        return [f"Cloud {cloud.name}: {point_count:,} points, none with a usable x, y and z"]
     x = cloud.x[is_near]
     y = cloud.y[is_near]
     z = cloud.z[is_near]
@@ -270,12 +276,11 @@ def quality_report(cloud: Cloud) -> str:
         ("density", f"{density:.3g} points/m²"),
         ("classes", _describe_classes(cloud.classification)),
     ]
-    for note in cloud.notes:
-        rows.append(("note", note))
-    for check in _checks(cloud.classification, density, stray_count=point_count - len(x)):
-        rows.append(("check", check))
-
+    checks = _checks(cloud.classification, density, stray_count=point_count - len(x))
     name = cloud.path.name if cloud.path else "in memory"
-    lines = [f"Cloud {name}: {point_count:,} points"]
-    lines.extend(f"  {label:8} {text}" for label, text in rows)
-    return "\n".join(lines)
+    return [
+        f"Cloud {name}: {point_count:,} points",
+        *(f"{label:8} {text}" for label, text in rows),
+        *(labelled_note("note", note) for note in cloud.notes),
+        *(f"check    {check}" for check in checks),
+    ]

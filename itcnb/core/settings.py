@@ -49,7 +49,6 @@ class Quantity(param.Number):
 
     # param keeps what it knows of a parameter in slots, and copies those to subclasses.
     __slots__ = ["unit"]
-    _slot_defaults = {**param.Number._slot_defaults, "unit": ""}
 
     def __init__(self, default: float | None = 0.0, *, unit: str = "", **options: Any) -> None:
         super().__init__(default=default, **options)
@@ -117,7 +116,7 @@ def _numpydoc_entry(name: str, parameter: param.Parameter) -> str:
     return heading + "\n" + textwrap.indent(textwrap.fill(sentence, width=88), "    ")
 
 
-def docstring_with_settings(docstring: str, parameters: dict[str, param.Parameter]) -> str:
+def _docstring_with_settings(docstring: str, parameters: dict[str, param.Parameter]) -> str:
     """A class's docstring with a Parameters section, unless its author wrote one."""
     docstring = inspect.cleandoc(docstring)
     if not parameters or "\nParameters\n---" in docstring:
@@ -130,7 +129,7 @@ def docstring_with_settings(docstring: str, parameters: dict[str, param.Paramete
     return "\n\n".join(parts).strip()
 
 
-def signature_with_settings(parameters: dict[str, param.Parameter]) -> inspect.Signature:
+def _signature_with_settings(parameters: dict[str, param.Parameter]) -> inspect.Signature:
     """A keyword for each setting, with its default, and its unit where a type would stand."""
     keywords = [
         inspect.Parameter(
@@ -159,15 +158,11 @@ def _in_order_of_display(parameters: dict[str, param.Parameter]) -> dict[str, pa
     return {name: parameters[name] for name in sorted(parameters, key=place)}
 
 
-def _is_valid(parameter: param.Parameter, value: Any) -> bool:
+def _is_finite_or_none(value: Any) -> bool:
     try:
-        parameter._validate(value)
-        if isinstance(parameter, param.Number) and value is not None:
-            # param takes True for 1, and lets infinity through where there is no bound.
-            return not isinstance(value, bool) and math.isfinite(value)
-    except (ValueError, TypeError):
+        return value is None or (not isinstance(value, bool) and math.isfinite(value))
+    except (TypeError, OverflowError):
         return False
-    return True
 
 
 class _SelfDocumenting(ParameterizedMetaclass):
@@ -177,14 +172,14 @@ class _SelfDocumenting(ParameterizedMetaclass):
         # Only after this does a redeclared setting have the bounds and help that it inherits.
         super().__init__(name, bases, namespace)
         settings = _in_order_of_display(_declared(cls))
-        cls.__doc__ = docstring_with_settings(namespace.get("__doc__") or "", settings)
+        cls.__doc__ = _docstring_with_settings(namespace.get("__doc__") or "", settings)
 
     @property
     def __signature__(cls) -> inspect.Signature | None:
         has_own_constructor = inspect.getattr_static(cls, "__init__") is not Settings.__init__
         if has_own_constructor:
             return None  # Python then reads the signature from that constructor.
-        return signature_with_settings(_in_order_of_display(_declared(cls)))
+        return _signature_with_settings(_in_order_of_display(_declared(cls)))
 
 
 class Settings(param.Parameterized, metaclass=_SelfDocumenting):
@@ -199,21 +194,27 @@ class Settings(param.Parameterized, metaclass=_SelfDocumenting):
 
     def __setattr__(self, name: str, value: Any) -> None:
         is_setting = not name.startswith("_") and name != "name" and name in type(self).param
-        if is_setting:
-            value = self._checked(name, value)
-        super().__setattr__(name, value)
-
-    def _checked(self, name: str, value: Any) -> Any:
+        if not is_setting:
+            super().__setattr__(name, value)
+            return
         # A NumPy number, as from np.linspace, could not be written to run.json.
         if isinstance(value, np.generic):
             value = value.item()
-        parameter = type(self).param[name]
-        if not _is_valid(parameter, value):
-            raise ParameterError(
-                f"{type(self).__name__}: {name} cannot be {value!r}",
-                f"give {allowed_values(parameter)}.",
-            )
-        return value
+        # param takes True for 1, and lets infinity through where there is no bound.
+        if isinstance(type(self).param[name], param.Number) and not _is_finite_or_none(value):
+            raise self._refusal(name, value)
+        try:
+            super().__setattr__(name, value)
+        except (ValueError, TypeError):
+            if getattr(self, name) is value:
+                raise  # The value was taken, so the error is that of a function which watches it.
+            raise self._refusal(name, value) from None
+
+    def _refusal(self, name: str, value: Any) -> ParameterError:
+        return ParameterError(
+            f"{type(self).__name__}: {name} cannot be {value!r}",
+            f"give {allowed_values(type(self).param[name])}.",
+        )
 
     def check_name(self, name: str) -> None:
         """Refuse a name that is not one of the settings.

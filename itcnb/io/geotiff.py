@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from itcnb.core.errors import InputError
 from itcnb.io.folders.staging import check_not_cut_short
-from itcnb.io.paths import existing_file, one_line, plain_name, signature
+from itcnb.io.paths import existing_file, is_tiff, one_line, plain_name, without_position_warning
 
 if TYPE_CHECKING:
     import rasterio
@@ -20,36 +19,8 @@ if TYPE_CHECKING:
     from affine import Affine
 
 
-# The first bytes of a TIFF and of a BigTIFF, each in either byte order.
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # Deflate has the levels 1 to 9, and this is the quickest.
 _COMPRESSION_LEVEL = 1
-
-
-def is_tiff(path: Path) -> bool:
-    """Whether a file is a TIFF by its name or by its content."""
-    return path.suffix.lower() in (".tif", ".tiff") or signature(path) in _TIFF_SIGNATURES
-
-
-@contextmanager
-def _without_position_warning() -> Iterator[None]:
-    """Silence rasterio's warning that a raster may have no position on the map."""
-    import rasterio
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        yield
-
-
-def gdal_reads_as_raster(path: Path) -> bool:
-    """Whether any of GDAL's drivers finds a raster in a file."""
-    import rasterio
-
-    try:
-        with _without_position_warning(), plain_name(path) as name, rasterio.open(name) as dataset:
-            return dataset.count > 0
-    except rasterio.errors.RasterioError:
-        return False
 
 
 @contextmanager
@@ -65,7 +36,7 @@ def open_raster(path: Path, any_format: bool = False) -> Iterator[rasterio.Datas
     try:
         with ExitStack() as stack:
             name = stack.enter_context(plain_name(path))
-            with _without_position_warning():
+            with without_position_warning():
                 dataset = stack.enter_context(rasterio.open(name, driver=driver))
             # A plain picture has this transform, which leaves columns and rows as they are.
             if dataset.transform.is_identity:
@@ -111,7 +82,7 @@ def _new_geotiff(
 
     rows, columns = shape
     is_float = np.dtype(dtype).kind == "f"
-    with _without_position_warning():
+    with without_position_warning():
         return rasterio.open(
             path,
             mode="w+",
@@ -130,11 +101,6 @@ def _new_geotiff(
             bigtiff="if_safer",
             sparse_ok=True,
         )
-
-
-def is_data_array(source: Any) -> bool:
-    """Whether something is a DataArray. `isinstance` would need xarray to be imported."""
-    return type(source).__name__ == "DataArray"
 
 
 def array_georeference(raster: xr.DataArray) -> tuple[Affine, Any]:

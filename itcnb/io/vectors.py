@@ -14,7 +14,7 @@ from itcnb.core.errors import InputError
 from itcnb.io.crs import WGS_84, as_crs, first_wkt, horizontal
 from itcnb.io.folders.staging import check_not_cut_short
 from itcnb.io.paths import existing_file, one_line, plain_name, signature
-from itcnb.io.tables.rows import decode
+from itcnb.io.tables.files import decode
 
 # What each kind of file starts with. GDAL goes by content, and some of its formats read other
 # files, so it is given a file only if that starts as its name says it should.

@@ -81,7 +81,7 @@ def _write_raster(
 
 def _write_files(contents: Contents, folder: Path) -> None:
     # These bring in pandas and GDAL, which a run that saves nothing need not wait for.
-    from itcnb.io.tables.writing import csv_text
+    from itcnb.io.tables.files import csv_text
     from itcnb.io.vectors import write_layer
 
     scene = contents.scene

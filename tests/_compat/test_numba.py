@@ -9,7 +9,8 @@ import numba
 import pytest
 
 import itcnb
-from itcnb.core.runtime import precompiling
+from itcnb._compat import numba as compat
+from itcnb.core.runtime import jit
 
 OUTER = """
 from itcnb.core.runtime.jit import compiled
@@ -53,17 +54,32 @@ def test_a_changed_helper_or_constant_or_a_damaged_file_is_compiled_again(tmp_pa
     assert answer_and_hits(3, 5) == ["35", "1"]
 
 
+@pytest.mark.slow
 def test_the_list_of_first_kernels_has_the_types_that_a_run_calls_them_with(data_dir, tmp_path):
     """If this fails, run python -m benchmarks.start_up --record."""
     itcnb.segment(data_dir / "chablais" / "las_chablais3.laz").save(tmp_path)
-    listed = precompiling.listed_kernels()
+    listed = jit.listed_kernels()
     assert len(listed) > 15
     for kernel, signature in listed:
         assert signature in kernel.signatures, kernel
 
 
 def test_types_are_written_and_read_back():
-    entries = json.loads(precompiling.KERNEL_LIST.read_text())
-    for (_, described), (_, signature) in zip(entries, precompiling.listed_kernels(), strict=True):
+    entries = json.loads(jit.KERNEL_LIST.read_text())
+    for (_, described), (_, signature) in zip(entries, jit.listed_kernels(), strict=True):
         assert all(isinstance(kind, numba.types.Type) for kind in signature)
-        assert [precompiling.describe_type(kind) for kind in signature] == described
+        assert [jit.describe_type(kind) for kind in signature] == described
+
+
+@pytest.mark.parametrize("change", ["none", "version", "names"])
+def test_only_a_known_numba_gets_our_store(change, monkeypatch, tmp_path):
+    """If "none" fails after an upgrade, run the first test here and widen KNOWN_VERSIONS."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    if change == "version":
+        monkeypatch.setattr(numba, "__version__", "9.0.0")
+    if change == "names":
+        monkeypatch.setattr(compat, "_CACHE_NAMES", ("_gone",))
+    assert jit.compiled()(lambda x: x + 1)(1) == 2
+    # Only numba's own cache has an index.
+    endings = {path.suffix for path in tmp_path.rglob("*.nb?")}
+    assert endings == ({".nbc"} if change == "none" else {".nbc", ".nbi"})

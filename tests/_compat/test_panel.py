@@ -2,11 +2,13 @@ import asyncio
 import threading
 from types import SimpleNamespace
 
+import panel as pn
 import pytest
 from bokeh.document import Document
 from panel.io import document as panel_documents
 
-from itcnb._compat.panel import keep_the_queue_moving, way_back_to
+from itcnb._compat import panel as compat
+from itcnb._compat.panel import patch_message_queue, scheduler_for
 
 
 class SlowConnection:
@@ -36,7 +38,7 @@ async def turns_of_the_loop(count):
 @pytest.mark.parametrize("turns_after_arrival", [0, 1, 2, 3])
 def test_a_message_that_is_queued_as_another_arrives_is_sent_too(monkeypatch, turns_after_arrival):
     monkeypatch.setitem(panel_documents.extra_socket_handlers, SlowConnection, SlowConnection.send)
-    keep_the_queue_moving()
+    patch_message_queue()
     document = Document()
     connection = SlowConnection()
 
@@ -70,7 +72,7 @@ def test_an_answer_that_comes_while_the_page_collects_its_changes_is_not_dropped
     document.on_change(lambda event: done.append(type(event).__name__))
 
     async def serve():
-        on_the_page = way_back_to(document)
+        on_the_page = scheduler_for(document)
         document.hold()
         # Panel sends the changes that it has copied, and begins a new list.
         in_another_thread(on_the_page, lambda: done.append("shown"))
@@ -88,8 +90,28 @@ def test_work_may_end_after_the_server_has_stopped():
     document = Document()
 
     async def serve():
-        return way_back_to(document)
+        return scheduler_for(document)
 
     on_the_page = asyncio.run(serve())
     on_the_page(lambda: None)
     assert document.session_callbacks == []
+
+
+@pytest.mark.parametrize("change", ["none", "version", "names"])
+def test_only_a_known_panel_is_patched(change, monkeypatch):
+    hooks = []
+    send_batch = panel_documents._dispatch_msgs
+    monkeypatch.setattr(send_batch, "__name__", "patched")
+    monkeypatch.setattr(panel_documents, "patched", None, raising=False)
+    monkeypatch.setattr(pn.viewable.Viewable, "_preprocessing_hooks", hooks)
+    monkeypatch.setattr(pn.extension, "_loaded", True)
+    if change == "version":
+        monkeypatch.setattr(pn, "__version__", "1.99.0")
+    if change == "names":
+        monkeypatch.delattr(panel_documents, "_WRITE_BLOCK")
+        monkeypatch.delattr(pn.viewable.Viewable, "_preprocessing_hooks")
+        monkeypatch.delattr(pn.extension, "_loaded")
+    patch_message_queue.__wrapped__()
+    compat.call_before_drawing(print)
+    effects = {bool(panel_documents.patched), bool(hooks), compat.is_extension_loaded()}
+    assert effects == {change == "none"}

@@ -6,6 +6,8 @@ import pytest
 
 import itcnb
 from itcnb.cli import main
+from itcnb.cli.wording import as_flag
+from itcnb.core.notes import Option
 from tests import scans
 
 
@@ -108,6 +110,7 @@ def test_methods_lists_the_methods_or_the_settings_of_one(run):
     assert "m1 = 0.23  (a number from 0.005 to 2 m/m)" in run("methods ams3d").out
 
 
+@pytest.mark.slow
 def test_the_demo_writes_and_scores_a_simulated_stand(run):
     ended = run("demo --method watershed")
     assert ended.status == 0
@@ -116,6 +119,7 @@ def test_the_demo_writes_and_scores_a_simulated_stand(run):
     assert len(itcnb.load("itcnb-demo").trees) > 50
 
 
+@pytest.mark.slow
 def test_chablais_from_the_command_line(run, data_dir):
     plot = data_dir / "chablais"
     assert run(f"segment {plot}/las_chablais3.laz --out out").status == 0
@@ -150,7 +154,50 @@ def test_a_terrain_model_may_follow_its_scan(run, tmp_path):
 
 
 def test_a_large_raster_is_tiled_unasked_and_still_loads(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("itcnb.cli.segmenting._MOST_CELLS_IN_ONE_PIECE", 1000)
+    monkeypatch.setattr("itcnb.cli.commands._MOST_CELLS_IN_ONE_PIECE", 1000)
     scans.write_raster(tmp_path / "chm.tif", scans.cone_canopy())
     assert "from 1 tile(s)" in run("segment chm.tif --out out --method silva").out
     assert len(itcnb.load("out").trees) == 4
+
+
+@pytest.mark.parametrize(
+    ("option", "command", "words"),
+    [
+        (Option("columns", {"dbh": None}), "inventory", "--column dbh=NAME"),
+        (Option("columns", {"status": "Is ok"}), "inventory", "--column status='Is ok'"),
+        (Option("offset", 49.5, of="terrain"), "info", "--terrain-offset 49.5"),
+        (Option("z_units", "ft", of="terrain"), "segment", "--terrain-units ft"),
+        (Option("min_height", of="method"), "demo", "--set min_height=..."),
+        (Option("tile_size", 500, of="survey"), "info", "itcnb segment --tile-size 500"),
+        (Option("normalized", False), "segment", "--normalized no"),
+        (Option("noise", False), "segment", "--noise off"),
+        (Option("sample", True), "evaluate", "--sample"),
+        (Option("sample", False), "inventory", "--sample no"),
+        (Option("shift", [-3.2, 1.5]), "evaluate", "--shift -3.2,1.5"),
+        (Option("z_units", "ft"), "evaluate", "itcnb segment --z-units ft"),
+        (Option("wavelengths"), "segment", "wavelengths= in Python"),
+    ],
+)
+def test_an_option_is_worded_as_its_flag(option, command, words):
+    assert as_flag(option, command) == words
+
+
+def test_errors_and_notes_name_flags_and_no_python(run, tmp_path, cones):
+    cones[["x", "y", "z"]].to_csv("scan.csv", index=False)
+    itcnb.write_cloud(itcnb.read_cloud("scan.csv"), "no_crs.laz")
+    (tmp_path / "unnamed.csv").write_text("a,b,c\n1,2,3\n4,5,6\n")
+    (tmp_path / "far.csv").write_text("x,y,height\n1000,2000,20\n1100,2100,25\n")
+    scans.write_raster(tmp_path / "cm.tif", scans.cone_canopy() * 100)
+    for line, cure in [
+        ("info scan.csv", "give --crs if you know it."),
+        ("segment scan.csv --out out --method silva", "give --crs if you know it."),
+        ("segment no_crs.laz --out tiles --method silva --tile-size 50", "give --crs if you know"),
+        ("segment unnamed.csv --out other", "Name it with --column x=NAME."),
+        ("segment cm.tif --out other", "such as --z-units cm."),
+        ("segment scan.laz --out other --column height=h", "give --normalized yes."),
+        ("evaluate out far.csv --shift -3,2", "--crs"),
+        ("inventory out --field far.csv", "--column dbh=NAME or --column girth=NAME."),
+    ]:
+        ended = run(line)
+        assert cure in ended.out + ended.err, line
+        assert "crs=" not in ended.out + ended.err, line

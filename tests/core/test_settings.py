@@ -81,3 +81,10 @@ def test_a_constructor_of_ones_own_keeps_its_signature():
             super().__init__(**settings)
 
     assert list(inspect.signature(Scaled).parameters) == ["factor", "settings"]
+
+
+def test_an_error_in_a_watcher_is_not_taken_for_a_wrong_value():
+    method = itcnb.Watershed()
+    method.param.watch(lambda event: int("the watcher's own"), "min_height")
+    with pytest.raises(ValueError, match="the watcher's own"):
+        method.min_height = 3

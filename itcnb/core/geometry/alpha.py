@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
-from itcnb.core.geometry.unions import root
+from itcnb.core.geometry.points import root
 from itcnb.core.runtime.jit import compiled
 
 #: Radii whose ratio is under this differ only by rounding. On a lattice, many are equal.

@@ -15,7 +15,7 @@ from itcnb.io.folders.manifest import earlier_files, write_json
 from itcnb.io.folders.staging import check_targets, claimed, staged
 from itcnb.io.geotiff import create_raster
 from itcnb.io.paths import printable
-from itcnb.io.tables.writing import csv_text, write_workbook
+from itcnb.io.tables.files import csv_text, write_workbook
 from itcnb.io.vectors import write_layer
 
 if TYPE_CHECKING:

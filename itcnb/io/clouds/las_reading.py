@@ -3,10 +3,10 @@
 A file that was cut off in copying still has a header that promises every point. Believing it
 could take minutes, or all the memory there is, so we compare it with the file's size first.
 
-laspy forgets the first when it reads a file, and takes the second from the first point alone.
+An extra field can declare a no-data value, and the range of its values. laspy forgets the first
+when it reads a file, and takes the second from the first point alone, so both are seen to here.
 """
 
-import ctypes
 import math
 import os
 import struct
@@ -25,10 +25,14 @@ from itcnb.io.paths import one_line
 _RANGE_BITS = ExtraBytesStruct.MIN_BIT_MASK | ExtraBytesStruct.MAX_BIT_MASK
 # LAS 1.4 stores a bound in eight bytes, as the widest type of its kind.
 _WIDEST_TYPE = {"u": "<u8", "i": "<i8", "f": "<f8"}
+# The bytes of a field's description at which its least and its greatest value start, and end.
+_LEAST_START = 64
+_GREATEST_START = 88
+_RANGE_END = 112
 
 #: No more points than this are read at a time.
 CHUNK_POINTS = 2_000_000
-_POINTS_AT_A_GLANCE = 100
+_FIRST_POINTS = 100
 
 
 def _descriptions(header: laspy.LasHeader) -> list[ExtraBytesStruct]:
@@ -51,8 +55,7 @@ class Ranges:
         self._bounds: dict[str, list[Any]] = {}
         for field in _descriptions(header):
             field.options &= ~_RANGE_BITS
-            ctypes.memset(field._min, 0, ctypes.sizeof(field._min))
-            ctypes.memset(field._max, 0, ctypes.sizeof(field._max))
+            np.frombuffer(memoryview(field), np.uint8)[_LEAST_START:_RANGE_END] = 0
         # Fields of several numbers have left the standard, and get no range.
         self._fields = [field for field in _descriptions(header) if field.num_elements() == 1]
 
@@ -73,9 +76,8 @@ class Ranges:
             bounds = self._bounds.get(field.format_name())
             if bounds:
                 widest = _WIDEST_TYPE[field.dtype().kind]
-                for place, bound in ((field._min, min(bounds)), (field._max, max(bounds))):
-                    stored = np.array(bound, widest).tobytes()
-                    ctypes.memmove(place, stored, len(stored))
+                for start, bound in ((_LEAST_START, min(bounds)), (_GREATEST_START, max(bounds))):
+                    np.frombuffer(memoryview(field), widest, count=1, offset=start)[0] = bound
                 field.options |= _RANGE_BITS
 
 
@@ -219,7 +221,7 @@ def read_chunks(path: Path, reader: laspy.LasReader) -> Iterator[np.ndarray]:
         yield records
 
 
-def glance(path: Path) -> laspy.LasData:
+def read_first_points(path: Path) -> laspy.LasData:
     """A file's header with its first few points, or with none if those cannot be read."""
     with _failing_as_damaged(path), path.open("rb") as file:
         _check_header_fits(path)
@@ -227,7 +229,7 @@ def glance(path: Path) -> laspy.LasData:
     try:
         # The usual decoder works in parallel, on whole chunks of 50,000 points.
         with open_las(path, laspy.LazBackend.Lazrs) as reader, _failing_as_damaged(path):
-            return as_las(reader.header, reader.read_points(_POINTS_AT_A_GLANCE).array)
+            return as_las(reader.header, reader.read_points(_FIRST_POINTS).array)
     except InputError:
         return as_las(header, np.zeros(0, header.point_format.dtype()))
 

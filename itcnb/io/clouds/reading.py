@@ -26,8 +26,14 @@ from itcnb.io.crs import (
     looks_geographic,
     settle_units,
 )
-from itcnb.io.formats import PLY_SIGNATURE, is_raster_source, refuse_unread_format
-from itcnb.io.paths import LAS_SIGNATURE, existing_file, signature
+from itcnb.io.paths import (
+    LAS_SIGNATURE,
+    PLY_SIGNATURE,
+    existing_file,
+    is_raster_source,
+    refuse_unread_format,
+    signature,
+)
 from itcnb.io.tables.columns import split_name
 
 #: What PDAL calls the field. A saved result uses this name too.
@@ -115,7 +121,7 @@ def _content_of(path: Path, name: str) -> laspy.LasData | np.ndarray | Path:
             code="unknown_format",
         )
     if signature(path).startswith(PLY_SIGNATURE):
-        from itcnb.io.clouds.ply import read_ply  # brings in pandas, which is slow to import
+        from itcnb.io.clouds.tabular import read_ply  # brings in pandas, which is slow to import
 
         return read_ply(path)
     if is_raster_source(path):
@@ -159,7 +165,7 @@ def _fields_and_georeference(
     if isinstance(source, laspy.LasData):
         return _las_fields(source), georeference(source.header)
     # Tables need pandas, which is slow to import, and which a LAS file can do without.
-    from itcnb.io.clouds.text import table_fields
+    from itcnb.io.clouds.tabular import table_fields
 
     # The column of heights is found afterwards, among the table's further columns.
     own_columns = {key: value for key, value in (columns or {}).items() if key != "height"}

@@ -11,7 +11,7 @@ import numpy as np
 
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.grid import Frame, Grid
-from itcnb.io.geotiff import is_data_array
+from itcnb.io.paths import is_data_array
 from itcnb.io.rasters.pixels import (
     ArraySource,
     FileSource,

@@ -18,8 +18,8 @@ from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.units import UNITS
 from itcnb.io.areas import Area
 from itcnb.io.crs import Georeference, SettledUnits, as_crs, assuming_degrees, settle_units
-from itcnb.io.geotiff import array_georeference, data_bands, is_data_array, open_raster
-from itcnb.io.paths import existing_file
+from itcnb.io.geotiff import array_georeference, data_bands, open_raster
+from itcnb.io.paths import existing_file, is_data_array
 
 if TYPE_CHECKING:
     import pyproj

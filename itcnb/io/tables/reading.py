@@ -3,7 +3,7 @@
 A field sheet may have a title, empty rows, comments, a row of units, or no header at all. We find
 the data first, as the rows with numbers in them, and then look above them for the names.
 
-`rows` splits a file into rows of cells, and `cells` reads the numbers in them. pandas alone would
+`files` splits a file into rows of cells, and `cells` reads the numbers in them. pandas alone would
 have to be told the encoding, the separator, the decimal mark and the line of the header.
 """
 
@@ -24,7 +24,7 @@ from itcnb.io.tables.cells import (
     decimal_marks,
     is_missing,
 )
-from itcnb.io.tables.rows import (
+from itcnb.io.tables.files import (
     LEAST_NUMBERS,
     SAMPLE_BYTES,
     SAMPLE_ROWS,

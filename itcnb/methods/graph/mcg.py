@@ -9,7 +9,7 @@ import numpy as np
 import param
 
 from itcnb.core.errors import ParameterError
-from itcnb.core.geometry.unions import connected
+from itcnb.core.geometry.points import connected
 from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.settings import Quantity
 from itcnb.methods.base import crown_floor_parameter, min_area_parameter

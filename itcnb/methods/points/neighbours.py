@@ -7,8 +7,7 @@ point methods ask for. Positions and lengths here are whole steps of 0.1 mm.
 import numpy as np
 
 from itcnb.core.geometry.cell_index import CellIndex, index_points, rows_near, run_near
-from itcnb.core.geometry.points import STEPS_PER_METRE, Points, to_steps
-from itcnb.core.geometry.unions import roots
+from itcnb.core.geometry.points import STEPS_PER_METRE, Points, roots, to_steps
 from itcnb.core.runtime.jit import compiled
 from itcnb.core.runtime.threads import map_ranges
 

@@ -176,7 +176,7 @@ def test_stems_without_a_fix_do_not_make_a_centre_of_the_stem_above():
     ("sheet", "message"),
     [
         (BEARINGS, "no centre to measure them from; add columns centre_x and centre_y"),
-        (AROUND_CENTRE.drop(columns="distance"), "has plot centres, but .*--column azimuth=NAME"),
+        (AROUND_CENTRE.drop(columns="distance"), "has plot centres, but .*columns={'azimuth'"),
         (TWO_STEMS.head(1).reindex(range(5)), "a position for each plot, but none for its stems"),
         (AROUND_CENTRE.assign(azimuth=[0, 385, 9]), r"line 1: .* as in 'azimuth \(gon\)'"),
         (AROUND_CENTRE.assign(distance=[2, 3, 1250]), "line 2: 1250 is no distance"),

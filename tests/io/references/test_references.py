@@ -122,7 +122,7 @@ def test_another_crs_is_reprojected(cone_result):
 
 
 def test_a_wrong_crs_is_an_error_and_not_a_score_of_zero(cone_result):
-    message = r"x 27\d+ to .* does not overlap the scan \(x 500000 to .*--crs"
+    message = r"x 27\d+ to .* does not overlap the scan \(x 500000 to .*crs="
     with pytest.raises(itcnb.InputError, match=message):
         itcnb.evaluate(cone_result, sheet_in(SWISS_GRID))
 
