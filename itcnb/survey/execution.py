@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from itcnb.core.errors import InputError, ItcnbError, LimitError, ParameterError
+from itcnb.core.notes import Cure, Note, Option, revised
 from itcnb.core.runtime.progress import counter, listening
 from itcnb.core.runtime.threads import thread_count
 from itcnb.io.paths import one_line
@@ -21,7 +22,7 @@ from itcnb.io.paths import one_line
 #: A piece of work that depends on no other of its stage, and leaves its result in a file.
 Step = Callable[[], None]
 #: Why each file, tile or other step failed, by its name.
-Failures = dict[str, str]
+Failures = dict[str, Note]
 #: A ``distributed.Client``, or None for threads in this process.
 Client: TypeAlias = Any
 
@@ -30,9 +31,15 @@ _SECONDS_TO_CONNECT = 10
 _log = logging.getLogger("itcnb")
 
 
-def first_reason(failures: Failures) -> str:
-    """One reason to quote when a whole stage cannot go on."""
-    return next(iter(failures.values()))
+def failure(cause: str, cure: str, *, code: str) -> Note:
+    """Why a file or a tile was left out, while the survey goes on."""
+    return Note(cause, cure, code=code, level="error")
+
+
+def with_first_reason(outcome: str, failures: Failures) -> Note:
+    """A sentence on a whole stage that cannot go on, followed by the reason of one of its steps."""
+    reason = next(iter(failures.values()))
+    return revised(reason, cause=f"{outcome} {reason.cause}")
 
 
 @contextmanager
@@ -47,19 +54,21 @@ def connected(client: Client | str) -> Iterator[Client]:
         own_client = distributed.Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ParameterError(
-            f"No Dask scheduler answers at {client} ({one_line(error)})", "check the address."
+            f"No Dask scheduler answers at {client} ({one_line(error)})",
+            "check the address.",
+            code="no_scheduler",
         ) from None
     with own_client:
         yield own_client
 
 
-def _attempt(step: Step) -> str | None:
+def _attempt(step: Step) -> Note | None:
     """Run a step quietly. Bad data must not stop the other steps, so it gives a reason instead."""
     try:
         with listening(None, bars=False):
             step()
     except (InputError, LimitError) as error:
-        return str(error)
+        return error.note
     return None
 
 
@@ -75,12 +84,13 @@ def _while_connected(client: Client) -> Iterator[None]:
         if isinstance(error, ItcnbError) or (client.status == "running" and not is_cut_off):
             raise
         raise ItcnbError(
-            "The connection to the Dask scheduler was lost; start it again and repeat the run, "
-            "which keeps the finished tiles."
+            "The connection to the Dask scheduler was lost",
+            "start it again and repeat the run, which keeps the finished tiles.",
+            code="no_scheduler",
         ) from None
 
 
-def _on_cluster(steps: list[Step], client: Client, advance: Callable[[], Any]) -> list[str | None]:
+def _on_cluster(steps: list[Step], client: Client, advance: Callable[[], Any]) -> list[Note | None]:
     from distributed import KilledWorker, as_completed
 
     # It is no error, since some clusters start their workers only when there is work.
@@ -94,7 +104,8 @@ def _on_cluster(steps: list[Step], client: Client, advance: Callable[[], Any]) -
             try:
                 reason = future.result()
             except KilledWorker:
-                reason = "Its workers kept dying; use a smaller tile size or more memory."
+                cure = Cure("give them more memory, or a smaller {}.", Option("tile_size"))
+                reason = failure("Its workers kept dying", cure, code="workers_died")
             reasons[future.key] = reason
             advance()
     finally:
@@ -104,7 +115,7 @@ def _on_cluster(steps: list[Step], client: Client, advance: Callable[[], Any]) -
     return [reasons[future.key] for future in futures]
 
 
-def _in_threads(steps: list[Step], advance: Callable[[], Any]) -> list[str | None]:
+def _in_threads(steps: list[Step], advance: Callable[[], Any]) -> list[Note | None]:
     from dask import threaded
 
     # A Dask task is a tuple of a function and its arguments. Independent tasks start from the

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.io.folders.staging import MANIFEST
-from itcnb.io.formats import RASTER_SUFFIXES, is_raster_source
+from itcnb.io.paths import RASTER_SUFFIXES, is_raster_source
 from itcnb.io.rasters.images import Image, NoOverlapError
 from itcnb.methods.base import Method
 from itcnb.methods.run import segment
@@ -33,7 +34,10 @@ _UNTILED_SUFFIXES = (".ply", ".e57", ".xyz", ".pts", ".zlas", ".pcd")
 _OTHER_SUFFIXES = (".vrt", ".nc", ".gpkg", ".dat")
 _FILES_IN_NOTE = 3
 
-NO_IMAGE = "The image covers nothing of some tiles; heights alone decided there."
+NO_IMAGE = Note(
+    "The image covers nothing of some tiles, so heights alone decided there.",
+    code="tiles_without_image",
+)
 
 
 class InputFiles(NamedTuple):
@@ -42,7 +46,7 @@ class InputFiles(NamedTuple):
     #: Each file by a name that no other has, in the order of those names.
     files: dict[str, Path]
     are_rasters: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def _holds_results(folder: Path) -> bool:
@@ -83,19 +87,22 @@ def _unique_names(files: list[Path]) -> dict[str, Path]:
         _, first = by_stem.setdefault(Path(name).stem.lower(), (name, file))
         if first != file:
             raise InputError(
-                f"{first} and {file} would both be written as {file.stem}.laz", "rename one."
+                f"{first} and {file} would both be written as {file.stem}.laz",
+                "rename one.",
+                code="would_overwrite",
             )
     return dict(sorted(by_stem.values()))
 
 
-def _notes_on_untiled(files: list[Path]) -> tuple[str, ...]:
+def _notes_on_untiled(files: list[Path]) -> tuple[Note, ...]:
     if not files:
         return ()
     examples = ", ".join(sorted(file.name for file in files)[:_FILES_IN_NOTE])
-    return (
-        f"Warning: {len(files):,} cloud(s) such as {examples} were passed over, because tiling "
-        "needs LAS or LAZ; convert them, for example with PDAL.",
+    cause = (
+        f"{len(files):,} cloud(s) such as {examples} were passed over, because tiling needs LAS "
+        "or LAZ"
     )
+    return (warning(cause, "convert them, for example with PDAL.", code="files_passed_over"),)
 
 
 def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
@@ -105,10 +112,14 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     for given in [inputs] if isinstance(inputs, str | PathLike) else inputs:
         if not isinstance(given, str | PathLike):
             kind = type(given).__name__
-            raise InputError(f"A survey is made of files, not of a {kind}", "give paths.")
+            raise InputError(
+                f"A survey is made of files, not of a {kind}", "give paths.", code="wrong_object"
+            )
         path = Path(given).expanduser().absolute()
         if not path.exists():
-            raise InputError(f"There is no file or folder {path}", "check the name.")
+            raise InputError(
+                f"There is no file or folder {path}", "check the name.", code="missing_file"
+            )
         if path.is_dir():
             in_folders += [file for file in _files_under(path, out) if file not in not_scans]
         else:
@@ -120,7 +131,12 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     if clouds and rasters:
         raise InputError(
             f"{rasters[0].name} is a raster among clouds",
-            "give a terrain model as terrain= (--terrain), and an image as image= (--image).",
+            Cure(
+                "give a terrain model as {}, and an image as {}.",
+                Option("terrain"),
+                Option("image"),
+            ),
+            code="wrong_object",
         )
     # Clouds often come with images beside them, so a folder's rasters count only without clouds.
     files = clouds or rasters + _with_suffix(in_folders, RASTER_SUFFIXES)
@@ -130,7 +146,9 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     notes = _notes_on_untiled(_with_suffix(in_folders, _UNTILED_SUFFIXES))
     if not files:
         cure = "convert its clouds to LAZ" if notes else "name the folder that holds the tiles"
-        raise InputError("There is no LAS or LAZ file there, and no raster", f"{cure}.")
+        raise InputError(
+            "There is no LAS or LAZ file there, and no raster", f"{cure}.", code="missing_file"
+        )
     return InputFiles(
         _unique_names(list(dict.fromkeys(files))), are_rasters=not clouds, notes=notes
     )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Note, revised, warning
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import resolution_for
 from itcnb.survey.clouds.blocks import block_numbers, blocks_of
@@ -17,11 +18,12 @@ from itcnb.survey.clouds.plan import Plan, Zone, make_plan
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.clouds.unpacking import common_scale, ensure_unpacked, files_near, read_sources
 from itcnb.survey.execution import Failures, Step
-from itcnb.survey.output.assembly import LabelledFile
+from itcnb.survey.output.assembly import LabelledFile, map_files
 from itcnb.survey.output.description import describe_clouds, describe_survey, notes_on_survey_area
 from itcnb.survey.output.publishing import Request, output_names, write_outputs
-from itcnb.survey.tiles.of_clouds import TileJob
+from itcnb.survey.tiles.cloud_tile import CloudJob
 from itcnb.survey.tiles.segmenting import Job, Segmented, segment_tiles, settle_method
+from itcnb.survey.tiles.store import types_of_extras
 
 
 class _Work(NamedTuple):
@@ -33,7 +35,7 @@ class _Work(NamedTuple):
     estimate_keys: list[str]
 
 
-def _needed_sources(request: Request) -> tuple[list[ScanFile], tuple[str, ...]]:
+def _needed_sources(request: Request) -> tuple[list[ScanFile], tuple[Note, ...]]:
     """The files to read, and a note if an area makes some unnecessary."""
     files = request.scans.files
     reading = request.reading
@@ -47,12 +49,13 @@ def _needed_sources(request: Request) -> tuple[list[ScanFile], tuple[str, ...]]:
     ]
     if len(needed) == len(files):
         return sources, ()
-    return sources, (f"{len(files) - len(needed):,} file(s) away from the area were not read.",)
+    cause = f"{len(files) - len(needed):,} file(s) away from the area were not read."
+    return sources, (Note(cause, code="files_outside_area"),)
 
 
 def _settled_work(request: Request, plan: Plan) -> _Work:
     jobs = [
-        TileJob(tile, plan.common, request.shared, request.out.workspace) for tile in plan.tiles
+        CloudJob(tile, plan.common, request.shared, request.out.workspace) for tile in plan.tiles
     ]
     method_of_zone = {}
     keys = []
@@ -83,8 +86,9 @@ def _is_scanned(sources: list[ScanFile], frame: Frame, x: np.ndarray, y: np.ndar
 
 
 def _labelled_files(sources: list[ScanFile], segmented: Segmented) -> list[LabelledFile]:
+    fields = types_of_extras(segmented.tiles, "fields")
     # No tile reads a file that holds only noise, and all its points get the id 0.
-    files = {source.name: LabelledFile(source, tiles=[]) for source in sources}
+    files = {source.name: LabelledFile(source, tiles=[], fields=fields) for source in sources}
     for job, tile in zip(segmented.jobs, segmented.tiles, strict=True):
         for source in job.sources:
             files[source.name].tiles.append(tile)
@@ -98,7 +102,9 @@ def _in_failed_tiles_alone(plan: Plan, segmented: Segmented) -> Failures:
     for tile in plan.tiles:
         for name in tile.core_files:
             if tile.name in segmented.failures:
-                reasons[name] = f"No part of {name} could be used. {segmented.failures[tile.name]}"
+                reason = segmented.failures[tile.name]
+                cause = f"No part of {name} could be used. {reason.cause}"
+                reasons[name] = revised(reason, cause=cause)
             else:
                 has_good_tile.add(name)
     return {name: reason for name, reason in reasons.items() if name not in has_good_tile}
@@ -139,11 +145,13 @@ def run_clouds(request: Request) -> None:
     # What an earlier run made of a file that now fails may be the only good copy that is left.
     kept = out.earlier_among([one.output_name for one in all_sources if one.name in failed_files])
     if kept:
-        notes += (
-            f"Warning: {', '.join(kept)}: kept from an earlier run, with that run's tree ids.",
-        )
+        cause = f"{', '.join(kept)}: kept from an earlier run, with that run's tree ids."
+        notes += (warning(cause, code="earlier_files_kept"),)
     stale_files = [file for file in files if not out.holds(file)]
-    names = output_names([*(file.name for file in files), *kept], options)
+    maps = map_files(segmented.tiles, are_rasters=False)
+    names = output_names([*(file.name for file in files), *kept, *maps], options)
+    # Only now is it known which maps the method adds.
+    out.prepare(names, inputs)
     notes += notes_on_survey_area(options.area, frame, partial(_is_scanned, sources, frame))
     own_part = describe_clouds(sources, plan, work.method_of_zone, notes)
     description = describe_survey(request, own_part, segmented, failed_files, names)

@@ -6,16 +6,17 @@ from functools import partial
 import numpy as np
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Option
 from itcnb.io.crs import SettledUnits
 from itcnb.io.folders import manifest
 from itcnb.io.rasters.mosaics import Mosaic, Window, make_mosaic, map_bounds, open_band, settle_band
 from itcnb.survey.clouds.plan import check_span
 from itcnb.survey.clouds.unpacking import System, far_away, misfits
-from itcnb.survey.execution import Failures, first_reason, run_steps
-from itcnb.survey.output.assembly import write_label_mosaic
+from itcnb.survey.execution import Failures, run_steps, with_first_reason
+from itcnb.survey.output.assembly import map_files, write_label_mosaic
 from itcnb.survey.output.description import describe_rasters, describe_survey, notes_on_survey_area
 from itcnb.survey.output.publishing import Request, output_names, write_outputs
-from itcnb.survey.tiles.of_rasters import RasterJob, lay_tiles, tile_side
+from itcnb.survey.tiles.raster_tile import RasterJob, lay_tiles, tile_side
 from itcnb.survey.tiles.segmenting import segment_tiles, settle_method
 
 
@@ -31,8 +32,11 @@ def _refuse_layers(mosaic: Mosaic) -> None:
         if part.window in name_by_window:
             raise InputError(
                 f"{name_by_window[part.window]} and {part.band.name} cover the same ground",
-                "give only the canopy or surface models, and a terrain model as terrain= "
-                "(--terrain).",
+                Cure(
+                    "give only the canopy or surface models, and a terrain model as {}.",
+                    Option("terrain"),
+                ),
+                code="wrong_object",
             )
         name_by_window[part.window] = part.band.name
 
@@ -54,9 +58,9 @@ def _open_mosaic(request: Request) -> tuple[Mosaic, Failures]:
             bands[name] = band
             settled[name] = units
         except InputError as error:
-            failures[name] = str(error)
+            failures[name] = error.note
     if not bands:
-        raise InputError(f"No file could be read. {first_reason(failures)}")
+        raise InputError(with_first_reason("No file could be read.", failures))
 
     failures |= misfits({name: _system_of(units) for name, units in settled.items()})
     alike = {name: band for name, band in bands.items() if name not in failures}
@@ -84,8 +88,10 @@ def _tiles_with_data(request: Request, jobs: list[RasterJob]) -> tuple[list[Rast
     failures = run_steps(steps, label="Reading", unit="tile", client=request.client)
     with_data = [job for job in jobs if job.fullness]
     if not with_data:
-        reason = first_reason(failures) if failures else "Check how they were exported."
-        raise InputError(f"The rasters have no data that can be read there. {reason}")
+        outcome = "The rasters have no data that can be read there."
+        if failures:
+            raise InputError(with_first_reason(outcome, failures))
+        raise InputError(outcome, "Check how they were exported.", code="no_data")
     return with_data, failures
 
 
@@ -94,9 +100,9 @@ def run_rasters(request: Request) -> None:
     out = request.out
     options = request.shared.options
     mosaic, failures = _open_mosaic(request)
-    names = output_names([manifest.LABEL_RASTER], options)
-    files = [file for part in mosaic.parts for file in part.band.files]
-    out.prepare(names, [*files, *request.scans.files.values(), *request.shared.files])
+    inputs = [file for part in mosaic.parts for file in part.band.files]
+    inputs += [*request.scans.files.values(), *request.shared.files]
+    out.prepare(output_names([manifest.LABEL_RASTER], options), inputs)
 
     _, _, east, north = mosaic.grid.bounds
     request.shared.check_tops_overlap(mosaic.frame, (east, north))
@@ -108,6 +114,10 @@ def run_rasters(request: Request) -> None:
     method, estimate_keys = settle_method(request.method, jobs, request.client)
     segmented = segment_tiles([(method, job) for job in jobs], request.client)
 
+    # Only now is it known which maps the method adds.
+    maps = map_files(segmented.tiles, are_rasters=True)
+    names = output_names([manifest.LABEL_RASTER, *maps], options)
+    out.prepare(names, inputs)
     notes = notes_on_survey_area(options.area, mosaic.frame, mosaic.covers)
     own_part = describe_rasters(mosaic, side, len(jobs), method, notes)
     description = describe_survey(request, own_part, segmented, failures | unread_tiles, names)

@@ -2,8 +2,7 @@
 
 Each step's file is named by a key, which is a hash of everything that went into the step, and it
 appears only when it is complete. A step is therefore done if its file exists and is unharmed, and
-safe to run twice. Whoever changes what a step stores must change its key too, or an old file is
-misread.
+safe to run twice.
 
 An identity is plain data that goes into a step's key, and changes when the thing itself does.
 """
@@ -26,12 +25,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import itcnb
+from itcnb.core.notes import note_from_record, note_record
 from itcnb.io.folders.staging import replacing
 from itcnb.io.rasters.images import Image
 from itcnb.methods.base import Method
 from itcnb.prepare.options import Options
 
 FOLDER = ".itcnb-work"
+# Goes into every key. Raise it when a step stores something new, or an old file would be misread.
+_LAYOUT = 2
 # Hexadecimal digits. That is 80 bits, so two steps never share a key by chance.
 _KEY_LENGTH = 20
 # These are small. The other files are copies of the points, which the inputs can give again.
@@ -52,7 +54,7 @@ def map_array(path: Path) -> np.ndarray:
 
 def key_of(*parts: Any) -> str:
     """A short name that changes when any part does, or when itcnb is upgraded."""
-    text = json.dumps([itcnb.__version__, *parts], default=repr, sort_keys=True)
+    text = json.dumps([itcnb.__version__, _LAYOUT, *parts], default=repr, sort_keys=True)
     digest = hashlib.sha256(text.encode()).hexdigest()
     return digest[:_KEY_LENGTH]
 
@@ -97,6 +99,15 @@ class Workspace:
             return json.loads(text)
         except (OSError, ValueError):
             return default
+
+    def write_record(self, key: str, record: Any) -> None:
+        """Store a named tuple that has `notes`, which JSON would otherwise keep as bare text."""
+        self.write_json(key, record._asdict() | {"notes": list(map(note_record, record.notes))})
+
+    def read_record(self, key: str, kind: Any) -> Any:
+        """What `write_record` stored, as a named tuple of this kind."""
+        content = self.read_json(key)
+        return kind(**content | {"notes": tuple(map(note_from_record, content["notes"]))})
 
     def holds(self, key: str, record: Any) -> bool:
         """Whether a step's arrays are unharmed, and its JSON has the fields of a `record`."""

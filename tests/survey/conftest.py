@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.survey.tiles.of_clouds import TileJob
+from itcnb.survey.tiles.cloud_tile import CloudJob
 from tests import scans
 
 
@@ -46,13 +46,13 @@ def out(tmp_path):
 def record_calls(monkeypatch, name):
     """A list that gets a tile's core whenever this method of its job is called."""
     cores = []
-    real_method = getattr(TileJob, name)
+    real_method = getattr(CloudJob, name)
 
     def recording(job, *arguments):
         cores.append(job.tile.core)
         return real_method(job, *arguments)
 
-    monkeypatch.setattr(TileJob, name, recording)
+    monkeypatch.setattr(CloudJob, name, recording)
     return cores
 
 

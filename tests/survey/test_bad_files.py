@@ -74,7 +74,7 @@ def test_damaged_checkpoints_are_redone(tiles, tmp_path, monkeypatch, kind, kept
     out = tmp_path / "out"
     # A run that is stopped just before it publishes leaves every kind of checkpoint.
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("itcnb.survey.output.publishing.write_outputs", _write_labels_and_stop)
+        patch.setattr("itcnb.survey.of_clouds.write_outputs", _write_labels_and_stop)
         itcnb.segment_survey(tiles, out, "watershed", tile_size=50)
     checkpoints = list((out / ".itcnb-work").glob(f"*.{kind}"))
     assert checkpoints

@@ -16,6 +16,7 @@ import shapely
 from itcnb.core.errors import MAX_EXTENT, MAX_POINTS, InputError, LimitError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.geometry.points import nominal, typical_density
+from itcnb.core.notes import Cure, Option
 from itcnb.io.areas import Area
 from itcnb.io.crs import as_crs
 from itcnb.prepare.pipeline import origin_of
@@ -216,7 +217,9 @@ def _outer_corners(summaries: list[Summary]) -> tuple[np.ndarray, np.ndarray]:
     corners = [corner for summary in summaries for corner in summary.corners]
     if not corners:
         raise InputError(
-            "Every point of the survey is flagged as noise or withheld", "check its export."
+            "Every point of the survey is flagged as noise or withheld",
+            "check its export.",
+            code="no_data",
         )
     south_west = np.min(corners, axis=0)
     north_east = np.max(corners, axis=0)
@@ -268,7 +271,9 @@ def _tiles(
     for place, points_of_zone in sorted(points_in.items()):
         if points_of_zone.total() > MAX_POINTS:
             raise LimitError(
-                f"A tile would hold over {MAX_POINTS:,} points", "use a smaller tile size."
+                f"A tile would hold over {MAX_POINTS:,} points",
+                Cure("give a smaller {}.", Option("tile_size")),
+                code="too_many_points",
             )
         core = layout.core(place)
         buffered = core.widened(layout.margin)

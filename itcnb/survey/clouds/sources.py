@@ -15,6 +15,7 @@ import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import MAX_EXTENT, InputError
+from itcnb.core.notes import Note
 from itcnb.io.clouds.las_reading import as_las, open_las, read_chunks
 from itcnb.io.clouds.reading import heights_in, read_cloud, usual_height_field
 from itcnb.io.folders.staging import replacing
@@ -35,7 +36,7 @@ class Summary(NamedTuple):
     chunks: list[int]
     #: The south-west and north-east corners of each chunk's usable points, in map metres.
     corners: list[Corner]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     #: The CRS as well-known text (WKT).
     crs: str | None
     xy_unit: float
@@ -116,7 +117,7 @@ class ScanFile:
             return False
 
     def summary(self) -> Summary:
-        return Summary(**self.workspace.read_json(self.key))
+        return self.workspace.read_record(self.key, Summary)
 
     def block_tables(self) -> list[BlockTable]:
         """The index of each chunk."""
@@ -134,6 +135,7 @@ class ScanFile:
             raise InputError(
                 f"{self.name} is not LAS or LAZ, which tiling needs",
                 "convert it, or run it alone without tiles.",
+                code="unknown_format",
             )
         tables = {}
         chunk_sizes = []
@@ -157,7 +159,9 @@ class ScanFile:
                 tables[str(chunk)] = table.to_array()
                 chunk_sizes.append(len(records))
         if not chunk_sizes:
-            raise InputError(f"{self.name} has no points", "remove it, or export it again.")
+            raise InputError(
+                f"{self.name} has no points", "remove it, or export it again.", code="no_data"
+            )
 
         # The CRS and the units come from the header, so the last chunk speaks for all.
         summary = Summary(
@@ -171,7 +175,7 @@ class ScanFile:
             floor=tuple(np.quantile(np.concatenate(lowest_z), _FLOOR_QUANTILES)),
         )
         self.workspace.write_arrays(self.key, tables)
-        self.workspace.write_json(self.key, summary._asdict())
+        self.workspace.write_record(self.key, summary)
         self.workspace.path(self.key, "unpacked").touch()
 
     def _check_span(self, corners: list[Corner]) -> None:
@@ -181,6 +185,7 @@ class ScanFile:
                 f"{self.name} spans {span / 1000:,.0f} km, so its coordinates are damaged or in "
                 "another unit",
                 "export it again.",
+                code="bad_values",
             )
 
     def pieces(self, box: Box) -> Iterator[Piece]:

@@ -12,12 +12,13 @@ import shapely
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import MAX_EXTENT, InputError, OutputError
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Cure, Option
 from itcnb.io.areas import Area
-from itcnb.io.clouds.las_reading import glance
+from itcnb.io.clouds.las_reading import read_first_points
 from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.crs import MapScale, as_crs, horizontal
 from itcnb.survey.clouds.sources import ScanFile
-from itcnb.survey.execution import Client, Failures, first_reason, run_steps
+from itcnb.survey.execution import Client, Failures, failure, run_steps, with_first_reason
 
 # This many files, spread over the list, are enough to tell where a survey lies.
 _SAMPLED_FILES = 5
@@ -33,7 +34,7 @@ _ABOVE_THE_SEA = 2.0
 def _start_of(path: Path, reading: dict[str, Any]) -> Cloud | None:
     """A file's first points, with its header; None if it is unusable, as unpacking will report."""
     try:
-        return read_cloud(glance(path), **reading)
+        return read_cloud(read_first_points(path), **reading)
     except (InputError, OSError):
         return None
 
@@ -75,7 +76,7 @@ def _stated_box(path: Path, reading: dict[str, Any]) -> tuple[Frame, shapely.Pol
 def files_near(
     files: dict[str, Path], reading: dict[str, Any], area: Area, margin: float
 ) -> dict[str, Path]:
-    """The files that may come within `margin` metres of an area, to judge by their headers."""
+    """The files that may come within `margin` metres of an area, going by their headers."""
     near = {}
     far_corners = []
     for name, path in files.items():
@@ -111,9 +112,8 @@ def ensure_unpacked(sources: Iterable[ScanFile], client: Client) -> None:
     """Unpack again those files whose points an earlier, finished run has cleared away."""
     failures = _unpack(sources, client)
     if failures:
-        raise InputError(
-            "A file changed while the survey ran", f"run it again. {first_reason(failures)}"
-        )
+        outcome = "A file changed while the survey ran, so run it again."
+        raise InputError(with_first_reason(outcome, failures))
 
 
 def misfits(systems: dict[str, System]) -> Failures:
@@ -134,8 +134,10 @@ def misfits(systems: dict[str, System]) -> Failures:
         has_other_unit = not math.isclose(system.xy_unit, usual.xy_unit)
         has_other_crs = system.crs and horizontal_crs[system.crs] != horizontal_crs[usual.crs]
         if has_other_unit or has_other_crs:
-            failures[name] = (
-                f"{name} has another CRS or unit than the other files; reproject it, or give crs=."
+            failures[name] = failure(
+                f"{name} has another CRS or unit than the other files",
+                Cure("reproject it, or give {}.", Option("crs")),
+                code="wrong_crs",
             )
     return failures
 
@@ -169,10 +171,11 @@ def far_away(corners: dict[str, Any], weights: dict[str, int]) -> Failures:
         if (wider_high - wider_low).max() <= MAX_EXTENT:
             low, high = wider_low, wider_high
         else:
-            failures[names[file]] = (
+            failures[names[file]] = failure(
                 f"{names[file]} lies {distances[file] / 1000:,.0f} km from the other files, and a "
-                f"survey spans {MAX_EXTENT / 1000:.0f} km at most; check its coordinates, or run "
-                "it on its own."
+                f"survey spans {MAX_EXTENT / 1000:.0f} km at most",
+                "check its coordinates, or run it on its own.",
+                code="no_overlap",
             )
     return failures
 
@@ -188,11 +191,12 @@ def _normalized_among_raw(sources: list[ScanFile]) -> Failures:
     # On a coast, some files lie at sea level and others come down to it.
     if not others_lowest or min(others_lowest) < _ABOVE_THE_SEA:
         return {}
-    return {
-        name: f"{name} has its ground at 0 while the other files have elevations; run the "
-        "normalised files on their own, or give normalized=False if it lies at sea level."
-        for name in at_zero
-    }
+    cause = "has its ground at 0 while the other files have elevations"
+    cure = Cure(
+        "run the normalised files on their own, or give {} if it lies at sea level.",
+        Option("normalized", False),
+    )
+    return {name: failure(f"{name} {cause}", cure, code="bad_values") for name in at_zero}
 
 
 def read_sources(
@@ -203,7 +207,7 @@ def read_sources(
     unreadable = _unpack(new_sources, client)
     readable = [source for source in sources if source.name not in unreadable]
     if not readable:
-        raise InputError(f"No file could be read. {first_reason(unreadable)}")
+        raise InputError(with_first_reason("No file could be read.", unreadable))
     for source in readable:
         if not source.has_summary:
             raise OutputError(

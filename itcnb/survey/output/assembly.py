@@ -1,4 +1,4 @@
-"""Put the tiles' trees together: labelled files, one table, one canopy model and one label raster.
+"""Put the tiles' trees together: labelled files, one table, and one of each raster.
 
 Each is written a part at a time, so that memory does not grow with the survey. The libraries
 that write them are imported inside the functions, since the tiles can start without them.
@@ -25,8 +25,8 @@ from itcnb.io.folders import manifest
 from itcnb.io.folders.staging import replacing
 from itcnb.io.geotiff import create_raster
 from itcnb.survey.clouds.sources import ScanFile
-from itcnb.survey.tiles.of_rasters import CELLS, RasterJob
-from itcnb.survey.tiles.store import CellRange, StoredTile
+from itcnb.survey.tiles.raster_tile import CELLS, RasterJob
+from itcnb.survey.tiles.store import CellRange, StoredTile, types_of_extras
 from itcnb.survey.workspace import key_of
 
 if TYPE_CHECKING:
@@ -47,6 +47,8 @@ class LabelledFile:
 
     source: ScanFile
     tiles: list[StoredTile]
+    #: The type of each field that the method added anywhere in the survey.
+    fields: dict[str, np.dtype]
 
     @property
     def name(self) -> str:
@@ -56,7 +58,7 @@ class LabelledFile:
     def key(self) -> str:
         """Changes with the file's tiles, and also when a change elsewhere shifts their ids."""
         numbered_tiles = [(tile.key, tile.offset) for tile in self.tiles]
-        return key_of("labelled output", self.source.key, numbered_tiles)
+        return key_of("labelled output", self.source.key, numbered_tiles, self.fields)
 
     def is_written_at(self, path: Path) -> bool:
         """Whether a killed run left this file, and left it whole."""
@@ -69,15 +71,28 @@ class LabelledFile:
     def write(self, path: Path) -> None:
         summary = self.source.summary()
         placement = Placement(as_crs(summary.crs), summary.xy_unit, summary.z_unit)
+        types = {LABEL_FIELD: np.dtype(np.int32), **self.fields}
         with open_las(self.source.path) as reader:
-            header = labelled_header(reader.header, {LABEL_FIELD: np.dtype(np.int32)}, placement)
+            header = labelled_header(reader.header, types, placement)
         with replacing(path) as scratch:
             write_laz(scratch, header, self._chunks())
 
     def _chunks(self) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-        """Each chunk's raw records, with the field to add to them."""
+        """Each chunk's raw records, with the fields to add to them."""
         for chunk, size in enumerate(self.source.summary().chunks):
-            yield self.source.records(chunk), {LABEL_FIELD: self._tree_ids(chunk, size)}
+            fields = {name: self._field(name, chunk, size) for name in self.fields}
+            yield self.source.records(chunk), {LABEL_FIELD: self._tree_ids(chunk, size), **fields}
+
+    def _field(self, name: str, chunk: int, size: int) -> np.ndarray:
+        """A method's field in a chunk. A point that no tile gave a value has NaN, or else 0."""
+        dtype = self.fields[name]
+        field = np.full(size, np.nan if dtype.kind == "f" else 0, dtype)
+        for tile in self.tiles:
+            part = tile.field(self.source.chunk_name(chunk), name)
+            if part is not None:
+                places, values = part
+                field[places] = values
+        return field
 
     def _tree_ids(self, chunk: int, size: int) -> np.ndarray:
         """The id of each point in a chunk. Of two tiles that claim a point, its own one wins."""
@@ -97,18 +112,22 @@ def _tree_batches(tiles: list[StoredTile]) -> Iterator[pd.DataFrame]:
     """The survey's table, a few whole tiles at a time."""
     import pandas as pd
 
+    # The table of a tile without trees may have lost the types of its columns.
+    tiles = [tile for tile in tiles if tile.report.trees] or tiles[:1]
+    # A method may add a column in some tiles only, yet every batch needs it, and in one type.
+    tile_of_kind = {tuple(tile.report.columns): tile for tile in tiles}
+    types = pd.concat([tile.trees().head(1) for tile in tile_of_kind.values()]).dtypes
+    layout = pd.DataFrame(columns=types.index).astype(types)
+
     tables = []
     tree_count = 0
-    # The table of a tile without trees may have lost the types of its columns.
-    for tile in [tile for tile in tiles if tile.report.trees] or tiles[:1]:
+    for tile in tiles:
         tables.append(tile.trees())
         tree_count += tile.report.trees
-        if tree_count >= _TREES_PER_BATCH:
-            yield pd.concat(tables, ignore_index=True)
+        if tree_count >= _TREES_PER_BATCH or tile is tiles[-1]:
+            yield pd.concat([layout, *tables], ignore_index=True)
             tables = []
             tree_count = 0
-    if tables:
-        yield pd.concat(tables, ignore_index=True)
 
 
 def write_trees(
@@ -117,7 +136,7 @@ def write_trees(
     """Write trees.csv and crowns.gpkg, a batch at a time."""
     import geopandas as gpd
 
-    from itcnb.io.tables.writing import csv_text
+    from itcnb.io.tables.files import csv_text
     from itcnb.io.vectors import write_layer
 
     with replacing(folder / manifest.TREES) as table, replacing(folder / manifest.CROWNS) as layer:
@@ -147,7 +166,7 @@ def mosaic_writer(
     import rasterio
     from rasterio.windows import Window
 
-    cells_by_key = {tile.key: tile.canopy_cells() for tile in tiles}
+    cells_by_key = {tile.key: tile.cells() for tile in tiles}
     rectangles = [cells for cells in cells_by_key.values() if cells] or [_ONE_CELL]
     grid = _grid_around(rectangles, tiles[0].report.resolution)
     transform = frame.transform(grid)
@@ -173,11 +192,26 @@ def mosaic_writer(
         yield write
 
 
-def write_canopy_mosaic(tiles: list[StoredTile], frame: Frame, folder: Path) -> None:
-    """Write chm.tif, a tile at a time."""
-    with mosaic_writer(tiles, frame, folder / manifest.CHM, np.float32, unit="m") as write:
+def map_files(tiles: list[StoredTile], are_rasters: bool) -> dict[str, np.dtype]:
+    """The file and the type of the canopy model, and of each raster that the method added."""
+    files = {manifest.CHM: np.dtype(np.float32)}
+    for name, dtype in types_of_extras(tiles, "rasters").items():
+        files[manifest.map_file(name)] = dtype
+    if are_rasters:
+        # The cells of a canopy model stand in for points, so a field is a raster too.
+        for name, dtype in types_of_extras(tiles, "fields").items():
+            files[manifest.cell_field_file(name)] = dtype
+    return files
+
+
+def write_mosaic(tiles: list[StoredTile], frame: Frame, path: Path, dtype: np.dtype) -> None:
+    """Write one of the `map_files`, a tile at a time."""
+    unit = "m" if path.name == manifest.CHM else ""
+    with mosaic_writer(tiles, frame, path, dtype, unit) as write:
         for tile in tiles:
-            write(tile, tile.canopy_heights())
+            values = tile.map(path.name)
+            if values is not None:
+                write(tile, values.astype(dtype, copy=False))
 
 
 def _tree_ids(job: RasterJob, neighbours: list[tuple[RasterJob, StoredTile]]) -> np.ndarray:

@@ -15,9 +15,9 @@ from itcnb.io.folders import manifest
 from itcnb.io.folders.staging import MANIFEST, check_targets, swap
 from itcnb.methods.base import Method
 from itcnb.prepare.options import Options
-from itcnb.survey.execution import Client, Step, first_reason, run_steps
+from itcnb.survey.execution import Client, Step, run_steps, with_first_reason
 from itcnb.survey.inputs import InputFiles, SharedInputs
-from itcnb.survey.output.assembly import LabelledFile, write_canopy_mosaic, write_trees
+from itcnb.survey.output.assembly import LabelledFile, map_files, write_mosaic, write_trees
 from itcnb.survey.tiles.store import StoredTile
 from itcnb.survey.workspace import Workspace, stamp
 
@@ -26,10 +26,10 @@ from itcnb.survey.workspace import Workspace, stamp
 _MOVING = "published"
 
 
-def output_names(label_files: list[str], options: Options) -> set[str]:
-    """The name of every file that a survey leaves in its folder, given those of its labels."""
+def output_names(own_files: list[str], options: Options) -> set[str]:
+    """Every file that a survey leaves in its folder, given those of its labels and extra maps."""
     area = [manifest.AREA] if options.area else []
-    return {manifest.TREES, manifest.CROWNS, manifest.CHM, MANIFEST, *area, *label_files}
+    return {manifest.TREES, manifest.CROWNS, manifest.CHM, MANIFEST, *area, *own_files}
 
 
 class OutputFolder:
@@ -93,7 +93,7 @@ def write_outputs(
     label_steps: Mapping[str, Step],
     moves: Mapping[str, Path],
 ) -> None:
-    """Write the table, the layer, the mosaic, the labels and run.json.
+    """Write the table, the layer, the rasters, the labels and run.json.
 
     `moves` says where `label_steps` leave the files that they do not write into the staging folder.
     """
@@ -104,14 +104,14 @@ def write_outputs(
     as_multipolygons = request.scans.are_rasters
     steps: dict[str, Step] = {
         manifest.TREES: partial(write_trees, tiles, frame, staging, as_multipolygons),
-        manifest.CHM: partial(write_canopy_mosaic, tiles, frame, staging),
         **label_steps,
     }
+    for file, dtype in map_files(tiles, request.scans.are_rasters).items():
+        steps[file] = partial(write_mosaic, tiles, frame, staging / file, dtype)
     failures = run_steps(steps, label="Writing", unit="file", client=request.client)
     if failures:
-        raise OutputError(
-            "An output could not be written", f"run the survey again. {first_reason(failures)}"
-        )
+        outcome = "An output could not be written, so run the survey again."
+        raise OutputError(with_first_reason(outcome, failures))
     for name, path in moves.items():
         path.replace(staging / name)
     area = request.shared.options.area

@@ -14,19 +14,27 @@ import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, LimitError
+from itcnb.core.notes import revised
 from itcnb.core.runtime.progress import announce
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.clouds.unpacking import ensure_unpacked
-from itcnb.survey.execution import Client, Failures, Step, first_reason, load_writers, run_steps
+from itcnb.survey.execution import (
+    Client,
+    Failures,
+    Step,
+    load_writers,
+    run_steps,
+    with_first_reason,
+)
 from itcnb.survey.inputs import NO_IMAGE, SharedInputs
 from itcnb.survey.tiles.store import StoredTile, is_stored, open_tiles
 from itcnb.survey.workspace import Workspace, method_identity, own_classes
 
 
 class Job(Protocol):
-    """The work on one tile: a `TileJob` for clouds, or a `RasterJob`."""
+    """The work on one tile: a `CloudJob` for clouds, or a `RasterJob`."""
 
     @property
     def name(self) -> str:
@@ -132,13 +140,13 @@ def _estimate_somewhere(
     method: Method, names: list[str], jobs: Sequence[Job], client: Client
 ) -> Settled:
     """Estimate on the fullest tile that allows it. One that does not is named later."""
-    reasons = []
+    failures = {}
     for job in sorted(jobs, key=lambda job: -job.fullness):
         try:
             return _estimate(method, names, job, client)
         except (InputError, LimitError) as error:
-            reasons.append(f"In {job.name}: {error}")
-    raise InputError(f"No tile could be segmented. {reasons[0]}")
+            failures[job.name] = revised(error.note, cause=f"In {job.name}: {error.cause}")
+    raise InputError(with_first_reason("No tile could be segmented.", failures))
 
 
 def settle_method(method: Method, jobs: Sequence[Job], client: Client) -> Settled:
@@ -201,12 +209,14 @@ def segment_tiles(work: list[Work], client: Client) -> Segmented:
         announce(f"Resuming: {already_done} of {len(work)} tiles are already done")
     failures = _run_jobs(waiting, client)
     if len(failures) == len(work):
-        raise InputError(f"No tile could be segmented. {first_reason(failures)}")
+        raise InputError(with_first_reason("No tile could be segmented.", failures))
 
     finished = {key: job for key, (_, job) in work_by_key.items() if job.name not in failures}
     tiles = open_tiles(workspace, finished)
     if all(NO_IMAGE in tile.report.notes for tile in tiles):
         raise InputError(
-            "The image covers nothing of the survey", "check that it is the right one, and its CRS."
+            "The image covers nothing of the survey",
+            "check that it is the right one, and its CRS.",
+            code="no_overlap",
         )
     return Segmented(tiles, list(finished.values()), failures)

@@ -10,11 +10,14 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from itcnb.core.notes import Note
+from itcnb.results.provenance import describe_columns
+from itcnb.results.result import Result
 from itcnb.survey.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -42,19 +45,44 @@ class CellRange(NamedTuple):
     columns: int
 
 
-class CoreCanopy(NamedTuple):
-    """The canopy model of a tile's core. `cells` is None if the core holds no cell's centre."""
+class CoreMaps(NamedTuple):
+    """The rasters of a tile's core by file name. `cells` is None if it holds no cell's centre."""
 
-    heights: np.ndarray
+    values: dict[str, np.ndarray]
     cells: CellRange | None
 
 
+class CoreFields(NamedTuple):
+    """What the method added to the points of one chunk that lie in the tile's core."""
+
+    places: np.ndarray
+    values: dict[str, np.ndarray]
+
+
 class Report(NamedTuple):
-    """A tile's number of trees, its cell size in metres, and its notes."""
+    """What a tile found, in types that JSON can hold."""
 
     trees: int
+    #: The cell size of its maps, in metres.
     resolution: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+    #: The columns of its table.
+    columns: list[str]
+    #: The names of the columns that the method added, and the NumPy type of each field and raster.
+    extras: dict[str, Any]
+    legend: dict[str, Any]
+
+    @classmethod
+    def of(cls, result: Result, is_owned: np.ndarray, resolution: float) -> Report:
+        """The report of a tile that owns some of a result's trees."""
+        columns = list(result.trees.columns.drop("geometry"))
+        extras = {
+            "columns": list(result.columns),
+            "fields": {name: values.dtype.str for name, values in result.fields.items()},
+            "rasters": {name: raster.dtype.str for name, raster in result.rasters.items()},
+        }
+        legend = describe_columns([*columns, *result.fields, *result.rasters], result.declared)
+        return cls(int(is_owned.sum()), resolution, result.notes, columns, extras, legend)
 
 
 def owned_labels(labels: np.ndarray, is_owned: np.ndarray, is_in_core: np.ndarray) -> np.ndarray:
@@ -84,11 +112,17 @@ def store_tile(
     key: str,
     trees: gpd.GeoDataFrame,
     claims: dict[str, Claims],
-    canopy: CoreCanopy,
+    fields: dict[str, CoreFields],
+    maps: CoreMaps,
     report: Report,
 ) -> None:
-    """Store a tile as plain arrays, which can be read one by one. `claims` is by chunk name."""
-    arrays = {"canopy": canopy.heights, "canopy_place": np.array(canopy.cells or [], int)}
+    """Store a tile as plain arrays, which can be read one by one. Points are by chunk name."""
+    arrays = {f"map {file}": values for file, values in maps.values.items()}
+    arrays["cells"] = np.array(maps.cells or [], int)
+    for chunk_name, chunk_fields in fields.items():
+        arrays[f"core {chunk_name}"] = chunk_fields.places
+        for name, values in chunk_fields.values.items():
+            arrays[f"field {chunk_name} {name}"] = values
     for chunk_name, chunk_claims in claims.items():
         arrays[f"places {chunk_name}"] = chunk_claims.places
         arrays[f"labels {chunk_name}"] = chunk_claims.labels
@@ -102,7 +136,7 @@ def store_tile(
     arrays["shapes"] = np.frombuffer(b"".join(shapes), np.uint8)
     arrays["shape_edges"] = np.cumsum([0, *map(len, shapes)])
     workspace.write_arrays(key, arrays)
-    workspace.write_json(key, report._asdict())
+    workspace.write_record(key, report)
 
 
 def _column(stored: np.ndarray) -> np.ndarray:
@@ -142,15 +176,32 @@ class StoredTile:
         columns["geometry"] = shapely.from_wkb(np.array(shapes, object))
         return pd.DataFrame(columns)
 
-    def canopy_cells(self) -> CellRange | None:
-        """Where `canopy_heights` lie in the survey's raster, if they cover any cell."""
+    def field(self, chunk_name: str, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """The places of the core's points in one chunk and their values, if the tile has any."""
         with self.workspace.read_arrays(self.key) as stored:
-            numbers = stored["canopy_place"].tolist()
+            if f"field {chunk_name} {name}" not in stored:
+                return None
+            return stored[f"core {chunk_name}"], stored[f"field {chunk_name} {name}"]
+
+    def cells(self) -> CellRange | None:
+        """Where the tile's maps lie in the survey's rasters, if they cover any cell."""
+        with self.workspace.read_arrays(self.key) as stored:
+            numbers = stored["cells"].tolist()
         return CellRange(*numbers) if numbers else None
 
-    def canopy_heights(self) -> np.ndarray:
+    def map(self, file: str) -> np.ndarray | None:
+        """The core's part of one of the survey's rasters, if the tile has that raster."""
         with self.workspace.read_arrays(self.key) as stored:
-            return stored["canopy"]
+            return stored.get(f"map {file}")
+
+
+def types_of_extras(tiles: list[StoredTile], kind: str) -> dict[str, np.dtype]:
+    """The "fields" or the "rasters" that any of some tiles has, with a type that suits them all."""
+    types: dict[str, np.dtype] = {}
+    for tile in tiles:
+        for name, own_type in tile.report.extras[kind].items():
+            types[name] = np.promote_types(types.get(name, own_type), own_type)
+    return types
 
 
 def open_tiles(workspace: Workspace, keys: Iterable[str]) -> list[StoredTile]:
@@ -158,7 +209,7 @@ def open_tiles(workspace: Workspace, keys: Iterable[str]) -> list[StoredTile]:
     tiles = []
     trees_so_far = 0
     for key in keys:
-        report = Report(**workspace.read_json(key))
+        report = workspace.read_record(key, Report)
         tiles.append(StoredTile(workspace, key, report, offset=trees_so_far))
         trees_so_far += report.trees
     return tiles

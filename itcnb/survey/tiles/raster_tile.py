@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import shapely
 
+from itcnb.io.folders import manifest
 from itcnb.io.rasters.canopy import is_extreme_filler, read_window
 from itcnb.io.rasters.mosaics import Mosaic, Window
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene, with_options
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.inputs import SharedInputs
-from itcnb.survey.tiles.store import CellRange, Claims, CoreCanopy, Report, owned_labels, store_tile
+from itcnb.survey.tiles.store import CellRange, Claims, CoreMaps, Report, owned_labels, store_tile
 from itcnb.survey.workspace import Workspace, key_of, stamp
 
 #: The name under which a tile stores the claims of its trees on the cells that it read.
@@ -101,17 +102,20 @@ class RasterJob:
         is_owned = is_in_core[result.scene.points.index[result.top_points]]
         labels = owned_labels(result.labels, is_owned, is_in_core)
         claimed = np.flatnonzero(labels).astype(np.int32)
+        maps = {manifest.CHM: result.scene.canopy(surface="highest")[core]}
+        for name, raster in result.rasters.items():
+            maps[manifest.map_file(name)] = raster.values[core]
+        for name, values in result.fields.items():
+            maps[manifest.cell_field_file(name)] = values.reshape(self.buffered.shape)[core]
         top_row = self.mosaic.grid.top_row - self.core.rows.start
         store_tile(
             self.workspace,
             key,
             trees=result.trees[is_owned],
             claims={CELLS: Claims(claimed, labels[claimed])},
-            canopy=CoreCanopy(
-                heights=result.scene.canopy(surface="highest")[core],
-                cells=CellRange(self.core.columns.start, top_row, *self.core.shape),
-            ),
-            report=Report(int(is_owned.sum()), result.resolution, result.notes),
+            fields={},
+            maps=CoreMaps(maps, CellRange(self.core.columns.start, top_row, *self.core.shape)),
+            report=Report.of(result, is_owned, result.resolution),
         )
 
 

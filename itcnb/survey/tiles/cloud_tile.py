@@ -6,6 +6,7 @@ it. The tile whose core holds the tree's apex keeps it, and the other drops it.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from itcnb.core.cloud import PER_POINT, Cloud
 from itcnb.core.geometry.grid import Frame
+from itcnb.io.folders import manifest
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene, resolution_for, with_options
 from itcnb.results.result import Result
@@ -20,7 +22,15 @@ from itcnb.survey.clouds.blocks import BLOCK, BlockTable, Box, block_numbers, bl
 from itcnb.survey.clouds.plan import Common, Tile, owned_blocks
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.inputs import SharedInputs
-from itcnb.survey.tiles.store import CellRange, Claims, CoreCanopy, Report, owned_labels, store_tile
+from itcnb.survey.tiles.store import (
+    CellRange,
+    Claims,
+    CoreFields,
+    CoreMaps,
+    Report,
+    owned_labels,
+    store_tile,
+)
 from itcnb.survey.workspace import Workspace, key_of
 
 #: For each chunk that a tile read, in order and by name, the places in it of the points read.
@@ -58,21 +68,37 @@ def _joined_cloud(clouds: list[Cloud], frame: Frame) -> Cloud:
     )
 
 
-def _claims_by_chunk(labels: np.ndarray, places: Places) -> dict[str, Claims]:
-    """Hand the labels of a joined cloud back to its chunks, leaving out points of no tree."""
-    claims = {}
+def _chosen_by_chunk(
+    is_chosen: np.ndarray, places: Places
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each chunk's name, and where its chosen points stand in it and in the joined cloud."""
     start = 0
     for chunk_name, chunk_places in places.items():
-        end = start + len(chunk_places)
-        chunk_labels = labels[start:end]
-        is_claimed = chunk_labels != 0
-        claims[chunk_name] = Claims(chunk_places[is_claimed], chunk_labels[is_claimed])
-        start = end
-    return claims
+        chosen = np.flatnonzero(is_chosen[start : start + len(chunk_places)])
+        yield chunk_name, chunk_places[chosen], start + chosen
+        start += len(chunk_places)
+
+
+def _claims_by_chunk(labels: np.ndarray, places: Places) -> dict[str, Claims]:
+    """Hand the labels of a joined cloud back to its chunks, leaving out points of no tree."""
+    claimed = _chosen_by_chunk(labels != 0, places)
+    return {name: Claims(in_chunk, labels[in_cloud]) for name, in_chunk, in_cloud in claimed}
+
+
+def _fields_by_chunk(
+    fields: dict[str, np.ndarray], is_in_core: np.ndarray, places: Places
+) -> dict[str, CoreFields]:
+    """Hand back the fields that the method added. A point gets the values of its own tile."""
+    if not fields:
+        return {}
+    return {
+        chunk_name: CoreFields(in_chunk, {name: fields[name][in_cloud] for name in fields})
+        for chunk_name, in_chunk, in_cloud in _chosen_by_chunk(is_in_core, places)
+    }
 
 
 @dataclass(frozen=True)
-class TileJob:
+class CloudJob:
     """All that a worker needs for one tile of a survey of clouds. `Job` describes its members."""
 
     tile: Tile
@@ -149,8 +175,9 @@ class TileJob:
             key,
             trees=result.trees[is_owned],
             claims=_claims_by_chunk(labels, places),
-            canopy=self._core_canopy(result, resolution),
-            report=Report(int(is_owned.sum()), resolution, result.notes),
+            fields=_fields_by_chunk(result.fields, is_in_core, places),
+            maps=self._core_maps(result, resolution),
+            report=Report.of(result, is_owned, resolution),
         )
 
     def _load(self) -> tuple[Scene, Places]:
@@ -175,10 +202,10 @@ class TileJob:
         owned = owned_blocks(self.tile.zone, self.common.zones, self.sources)
         return is_in_square & np.isin(block_numbers(column, row), owned)
 
-    def _core_canopy(self, result: Result, resolution: float) -> CoreCanopy:
-        """The cells of the canopy model whose centres lie in the core."""
+    def _core_maps(self, result: Result, resolution: float) -> CoreMaps:
+        """The cells of the canopy model and of added maps whose centres lie in the core."""
         if not self.tile.gives_canopy:
-            return CoreCanopy(np.zeros((0, 0), np.float32), cells=None)
+            return CoreMaps({}, cells=None)
         grid = result.scene.grid(resolution)
         row_count, column_count = grid.shape
         x, y = grid.centre(np.arange(row_count), np.arange(column_count))
@@ -186,14 +213,19 @@ class TileJob:
         block_column, block_row = blocks_of(x + origin_x, y + origin_y)
         columns = np.flatnonzero(self.tile.core.holds_columns(block_column))
         rows = np.flatnonzero(self.tile.core.holds_rows(block_row))
+        if not (len(rows) and len(columns)):
+            return CoreMaps({}, cells=None)
 
-        heights = result.scene.canopy(resolution)[np.ix_(rows, columns)]
-        if not heights.size:
-            return CoreCanopy(heights, cells=None)
+        maps = {manifest.CHM: result.scene.canopy(resolution)[np.ix_(rows, columns)]}
+        for name, raster in result.rasters.items():
+            # Where files differ in density, the tile's own cells may not be the survey's.
+            centres = np.meshgrid(x[columns], y[rows])
+            own_cells = result.scene.grid(result.resolution).cell(*centres)
+            maps[manifest.map_file(name)] = raster.values[own_cells]
         cells = CellRange(
             first_column=grid.first_column + columns[0],
             top_row=grid.top_row - rows[0],
             rows=len(rows),
             columns=len(columns),
         )
-        return CoreCanopy(heights, cells)
+        return CoreMaps(maps, cells)
