@@ -203,6 +203,17 @@ class Survey(Trees):
         return [summary, *run["notes"], *failures]
 
 
+def sample_of_measures(survey: Survey, count: int) -> pd.DataFrame:
+    """The measures of at most so many trees from all over a survey. No other rows are read."""
+    from itcnb.io.vectors import read_measures
+
+    total = survey.run["trees"]
+    feature_ids = 1 + np.random.default_rng(0).choice(total, min(count, total), replace=False)
+    where = f"fid IN ({','.join(map(str, [0, *feature_ids]))})"
+    rows, _ = read_measures(survey._file(manifest.CROWNS), where)
+    return rows
+
+
 def load_survey(folder: str | Path) -> Survey:
     """Open a folder that `itcnb.segment_survey` wrote.
 

@@ -156,3 +156,14 @@ def test_what_takes_a_result_takes_an_edited_one(tmp_path, stand, rated):
 def test_a_bad_edit_is_refused(cone_result, edit, message):
     with pytest.raises(itcnb.ParameterError, match=message):
         edit(cone_result)
+
+
+def test_the_tallest_gives_its_id_to_a_merge_even_if_that_is_not_the_lowest(cone_result):
+    """After a split, ids no longer go by height."""
+    (apex,) = tops_of(cone_result, [1])
+    halves = cone_result.split(1, [apex, apex + (1.5, 0)])
+    heights = halves.trees.set_index("tree_id").height
+    assert heights[5] > heights[4]
+    merged = halves.merge([4, 5])
+    assert merged.edits[-1].after == (5,)
+    assert merged.trees.tree_id.tolist() == [1, 2, 3, 5]

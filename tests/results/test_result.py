@@ -138,7 +138,7 @@ def test_a_failed_save_leaves_the_earlier_result_whole(tmp_path, cone_result, mo
     def disk_full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("itcnb.io.clouds.las_writing.write_cloud", disk_full)
+    monkeypatch.setattr("itcnb.results.saving.write_cloud", disk_full)
     with pytest.raises(itcnb.OutputError, match="No space left"):
         itcnb.segment(cone_result.scene, "li").save(tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
