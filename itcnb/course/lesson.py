@@ -13,7 +13,7 @@ from IPython.display import Image, Markdown
 
 from itcnb.core.errors import ParameterError
 from itcnb.course import plots
-from itcnb.course.verdicts import Verdict, judge
+from itcnb.course.verdicts import Verdict, run_check
 from itcnb.datasets.plot import Plot
 
 # Twice a screen's usual resolution, so that text stays sharp on a fine one.
@@ -186,7 +186,7 @@ class Lesson:
             It says whether the answer is right, and why, or gives a hint. ``is_right`` holds the
             outcome.
         """
-        return judge(self._look_up(f"exercise_{exercise}"), *answers)
+        return run_check(self._look_up(f"exercise_{exercise}"), *answers)
 
     @staticmethod
     def _say(sentence: str) -> None:

@@ -3,10 +3,11 @@
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
+
+from itcnb.views.html import render
 
 RIGHT = "Right."
 NOT_YET = "Not yet."
@@ -34,12 +35,7 @@ class Verdict:
         return f"{self.outcome} {self.message}"
 
     def _repr_html_(self) -> str:
-        colour = _COLOURS[self.outcome]
-        style = (
-            f"border-left: 4px solid rgb({colour}); background: rgba({colour}, 0.1); "
-            "padding: 0.4em 0.8em"
-        )
-        return f'<div style="{style}"><b>{self.outcome}</b> {escape(self.message)}</div>'
+        return render("course/verdict.html", verdict=self, colour=_COLOURS[self.outcome])
 
 
 class _Unanswered(Exception):
@@ -54,7 +50,7 @@ def _is_blank(answer: Any) -> bool:
     return answer is ...
 
 
-def judge(check: Callable[..., str], *answers: Any) -> Verdict:
+def run_check(check: Callable[..., str], *answers: Any) -> Verdict:
     """Run a check. Whatever the answer, the notebook goes on to its next cell."""
     try:
         if any(_is_blank(answer) for answer in answers):
@@ -78,7 +74,7 @@ def call(function: Any, *arguments: Any) -> Any:
     except Exception as error:
         if "ellipsis" in str(error).lower():
             raise _Unanswered from None
-        raise NotYet(f"Your function stopped with {type(error).__name__}: {error}") from None
+        raise NotYet(f"Your function stopped with {type(error).__name__}: {error}") from error
     if _is_blank(result):
         raise _Unanswered
     if result is None:

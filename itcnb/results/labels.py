@@ -1,8 +1,8 @@
 """Bookkeeping on labels: each tree's apex, the order of the ids, and the crowns seen from above.
 
-On level ground that is simply its highest point. On a slope it is not the point that is highest
-*above the ground*. The ground falls away under the downhill side of a round crown, so a branch
-there has more air under it than the apex has, and the tree would seem too tall and misplaced.
+A tree's apex on level ground is simply its highest point. On a slope it is not the point that is
+highest *above the ground*. The ground falls away under the downhill side of a round crown, so a
+branch there has more air under it than the apex, and the tree would seem too tall and misplaced.
 """
 
 import math

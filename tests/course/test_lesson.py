@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.course import Lesson, diagrams, plots
-from itcnb.course.verdicts import as_number, call, judge
+from itcnb.course import Lesson, lessons, plots
+from itcnb.course.verdicts import as_number, call, run_check
 from tests import scans
 from tests.notebooks import running
 
@@ -110,21 +110,22 @@ def square_check(function):
     ],
 )
 def test_no_answer_stops_the_notebook(answer, verdict):
-    assert repr(judge(square_check, answer)).startswith(verdict)
+    assert repr(run_check(square_check, answer)).startswith(verdict)
 
 
 def test_a_students_text_stays_text():
     def fails(x):
         raise ValueError("<script>")
 
-    assert "&lt;script&gt;" in judge(square_check, fails)._repr_html_()
+    assert "&lt;script&gt;" in run_check(square_check, fails)._repr_html_()
 
 
 def every_diagram():
-    for found in pkgutil.iter_modules(diagrams.__path__):
-        module = importlib.import_module(f"{diagrams.__name__}.{found.name}")
+    for found in pkgutil.iter_modules(lessons.__path__):
+        module = importlib.import_module(f"{lessons.__name__}.{found.name}")
         for name, value in vars(module).items():
-            if inspect.isfunction(value) and value.__module__ == module.__name__ and name[0] != "_":
+            is_own = inspect.isfunction(value) and value.__module__ == module.__name__
+            if is_own and not name.startswith(("_", "exercise_")):
                 yield found.name, name
 
 
@@ -133,5 +134,5 @@ def test_each_diagram_is_used_and_described(topic, name):
     (path,) = running.FOLDER.glob(f"*_{topic}.ipynb")
     code = "\n".join(cell.source for cell in running.code_cells(running.read(path)))
     assert f'lesson.diagram("{name}")' in code
-    module = importlib.import_module(f"{diagrams.__name__}.{topic}")
+    module = importlib.import_module(f"{lessons.__name__}.{topic}")
     assert len(inspect.getdoc(getattr(module, name)).split("\n\n")[0].split()) >= 10

@@ -264,7 +264,8 @@ def _crowns_of(method: CanopyMethod, scene: Scene) -> np.ndarray:
     try:
         crowns = np.asarray(call(method.crowns, scene))
     except NotYet as hint:
-        if "values to unpack" in str(hint):
+        # Python has no class of error for this slip, so only its words tell it.
+        if "values to unpack" in str(hint.__cause__):
             raise NotYet(
                 "grow_crowns wants a row and a column for each top, not a grid of True and False. "
                 "Which NumPy function lists the cells that are True?"

@@ -96,6 +96,6 @@ def exercise_3(mended: Any) -> str:
         raise NotYet("Give what itcnb.inventory(...) returns.")
     if mended.stems is None or mended.overall.basis != "corrected":
         raise NotYet("That gives up the correction. Keep the sheet, as a full list of stems.")
-    if any("seems to call some stems dead" in note for note in mended.notes):
+    if any(note.code == "unread_status" for note in mended.notes):
         raise NotYet("The dead stems still count. Print the notes: one says how to name them.")
     return f"The live stems come to {mended.overall.basal_area:.1f} m² a hectare."
