@@ -6,8 +6,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 READY := .venv/installed
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: install lab demo book test lint clean
+.PHONY: install lab demo book test test-slow lint clean
 
 install: $(READY)
 
@@ -28,7 +29,11 @@ book: $(READY)
 	$(BIN)/python -m book $(ARGS)
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow and not browser" $(ARGS)
+
+# The notebooks, the browser, clusters, and accuracy on real plots.
+test-slow: $(READY)
+	$(PYTEST) -m "slow or browser" $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
