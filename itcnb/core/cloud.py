@@ -193,7 +193,7 @@ class Cloud(Displayed):
         return replace(self, **fields, extra=extra, path=None)
 
 
-def _is_near_the_rest(values: np.ndarray, margin: float) -> np.ndarray:
+def _is_near_the_middle(values: np.ndarray, margin: float) -> np.ndarray:
     """Which values lie near the range of the middle 98 %: within its length plus a margin."""
     sample = values[:: len(values) // _SAMPLE_SIZE + 1]
     sample = sample[np.abs(sample) < _FURTHEST]
@@ -202,6 +202,13 @@ def _is_near_the_rest(values: np.ndarray, margin: float) -> np.ndarray:
     low, high = np.quantile(sample, [0.01, 0.99], method="nearest")
     reach = high - low + margin
     return (values >= low - reach) & (values <= high + reach)
+
+
+def is_near_the_rest(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Which points are no strays. One stray a kilometre away would make nonsense of the extent."""
+    is_near = _is_near_the_middle(x, _MARGIN_ACROSS)
+    is_near &= _is_near_the_middle(y, _MARGIN_ACROSS)
+    return is_near & _is_near_the_middle(z, _MARGIN_UP)
 
 
 def _describe_extent(x: np.ndarray, y: np.ndarray, cloud: Cloud) -> str:
@@ -213,7 +220,8 @@ def _describe_extent(x: np.ndarray, y: np.ndarray, cloud: Cloud) -> str:
     return f"{np.ptp(x):,.0f} m × {np.ptp(y):,.0f} m from {corner}"
 
 
-def _describe_units(cloud: Cloud) -> str:
+def describe_units(cloud: Cloud) -> str:
+    """The units of the file, in words."""
     is_in_degrees = cloud.crs is not None and cloud.crs.is_geographic
     across = "degrees" if is_in_degrees else unit_name(cloud.xy_unit)
     return f"{across} across, {unit_name(cloud.z_unit)} up"
@@ -229,7 +237,7 @@ def _describe_classes(classification: np.ndarray) -> str:
     return ", ".join(descriptions)
 
 
-def _checks(classification: np.ndarray, density: float, stray_count: int) -> list[str]:
+def quality_checks(classification: np.ndarray, density: float, stray_count: int) -> list[str]:
     """What to look into before segmenting. The steps that these concern have notes of their own."""
     checks = []
     if not (classification == GROUND).any():
@@ -257,10 +265,7 @@ def _quality_report(cloud: Cloud) -> list[str]:
     if point_count == 0:
         return [f"Cloud {cloud.name}: no points"]
 
-    # One stray point a kilometre away would make nonsense of the extent.
-    is_near = _is_near_the_rest(cloud.x, _MARGIN_ACROSS)
-    is_near &= _is_near_the_rest(cloud.y, _MARGIN_ACROSS)
-    is_near &= _is_near_the_rest(cloud.z, _MARGIN_UP)
+    is_near = is_near_the_rest(cloud.x, cloud.y, cloud.z)
     if not is_near.any():
         return [f"Cloud {cloud.name}: {point_count:,} points, none with a usable x, y and z"]
     x = cloud.x[is_near]
@@ -272,11 +277,11 @@ def _quality_report(cloud: Cloud) -> list[str]:
         ("extent", _describe_extent(x, y, cloud)),
         ("z", f"{z.min():,.1f} to {z.max():,.1f} m"),
         ("CRS", cloud.crs.name if cloud.crs else "none"),
-        ("units", _describe_units(cloud)),
+        ("units", describe_units(cloud)),
         ("density", f"{density:.3g} points/m²"),
         ("classes", _describe_classes(cloud.classification)),
     ]
-    checks = _checks(cloud.classification, density, stray_count=point_count - len(x))
+    checks = quality_checks(cloud.classification, density, stray_count=point_count - len(x))
     name = cloud.path.name if cloud.path else "in memory"
     return [
         f"Cloud {name}: {point_count:,} points",

@@ -5,6 +5,8 @@ science still runs, and starts quickly, without the plotting stack.
 """
 
 from collections.abc import Callable
+from importlib import import_module
+from typing import Any
 
 from itcnb.core.notes import Note, Option, revised
 
@@ -18,6 +20,51 @@ class Displayed:
 
     def __repr__(self) -> str:
         return described(self)
+
+    def _repr_html_(self) -> str | None:
+        return import_module("itcnb.views.cards").card(self)
+
+    def plot(
+        self, by: str | None = None, *, title: str | None = None, size: int | None = None
+    ) -> Any:
+        """Draw it. A notebook shows the figure as the last line of a cell, with no other setup.
+
+        A cloud gives its points from above, and a result or a survey its crowns over the canopy.
+        An evaluation gives its matched, missed and false trees, a calibration its score against
+        the one or two settings that matter most, and an inventory its stands.
+
+        Parameters
+        ----------
+        by : str, optional
+            What the colours show. For a result or a survey it is any column of its trees, or
+            "tree"; for an inventory any column of its stands, by default "biomass"; for a cloud
+            "height", "elevation" or "intensity"; and for a calibration "f1", "recall" or
+            "precision". An evaluation takes none.
+        title : str, optional
+            Stands over the figure.
+        size : int, optional
+            The longer side of the figure, in pixels.
+
+        Returns
+        -------
+        HoloViews figure
+            It can stand beside others in `itcnb.views.row`.
+
+        Raises
+        ------
+        ParameterError
+            If there is nothing of that name to colour by.
+
+        Examples
+        --------
+        >>> import itcnb
+        >>> stand = itcnb.datasets.simulate("plantation", size=20)
+        >>> result = itcnb.segment(stand.cloud, "watershed")
+        >>> crowns, tops = result.plot("crown_area").values()
+        >>> crowns.opts["clabel"]
+        'Crown area (m²), grey: none'
+        """
+        return import_module("itcnb.views.figures.plots").plot(self, by, title, size)
 
 
 def described(shown: Displayed, say: Callable[[Option], str] = str) -> str:

@@ -94,11 +94,13 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
         ) from None
 
 
-def read_measures(path: Path) -> tuple[pd.DataFrame, Any]:
+def read_measures(path: Path, where: str | None = None) -> tuple[pd.DataFrame, Any]:
     """The columns of one of our GeoPackages by feature id, without the shapes, and its CRS."""
     try:
         with plain_name(existing_file(path), _AWKWARD) as name:
-            table = pyogrio.read_dataframe(name, read_geometry=False, fid_as_index=True)
+            table = pyogrio.read_dataframe(
+                name, read_geometry=False, fid_as_index=True, where=where
+            )
             return table, as_crs(pyogrio.read_info(name)["crs"])
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(

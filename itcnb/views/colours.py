@@ -62,6 +62,30 @@ _NEIGHBOURS = 38
 _SAME_TOP = 2.0
 
 
+class _Symbol(NamedTuple):
+    colour: str
+    marker: str
+    size: int = 8  # pixels
+
+
+# Each outcome has a shape as well as a colour, so that a map can be read in grey too.
+OUTCOME_SYMBOLS = {
+    "matched": _Symbol(SKY, "circle"),
+    "missed": _Symbol(YELLOW, "triangle"),
+    "split": _Symbol(ORANGE, "square"),
+    # A diamond fills little of its square, and red is dim on a dark canopy.
+    "false": _Symbol(RED, "diamond", size=14),
+}
+
+
+def ramp(*colours: str, steps: int = 64) -> list[str]:
+    """A colour map that runs evenly through some colours."""
+    anchors = np.array([ImageColor.getrgb(colour) for colour in colours])
+    places = np.linspace(0, len(colours) - 1, steps)
+    channels = [np.interp(places, np.arange(len(colours)), channel) for channel in anchors.T]
+    return [f"#{bytes(rgb).hex()}" for rgb in np.transpose(channels).astype(np.uint8).tolist()]
+
+
 def series_colour(number: int) -> str:
     """The colour of a chart's first, second, ... series, counted from 0."""
     return SERIES[number % len(SERIES)]
@@ -172,7 +196,7 @@ def column_colouring(values: pd.Series, column: Column) -> Colouring:
     # A grey step lies under the lowest value, which rounding must not push into it.
     step = (high - low) / _COLUMN_STEPS
     limits = (low - 1.001 * step, high)
-    return Colouring(numbers, Scale(f"{column.heading} (grey: none)", limits, [NO_TREE, *colours]))
+    return Colouring(numbers, Scale(f"{column.heading}, grey: none", limits, [NO_TREE, *colours]))
 
 
 def _by_class(values: pd.Series, label: str) -> Colouring:

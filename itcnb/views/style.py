@@ -27,6 +27,33 @@ from panel.io.notebook import load_notebook, replace_inline_css
 
 from itcnb._compat.panel import call_before_drawing
 
+# HoloViews checks options against a backend, so one must be chosen even where `setup` never runs.
+hv.Store.set_current_backend("bokeh")
+
+#: The usual width of a figure's frame, in pixels.
+SIZE = 380
+TOOLS = ["pan", "wheel_zoom", "save", "reset"]
+#: Options for a figure that neither pans nor zooms.
+STILL: dict[str, Any] = {
+    "shared_axes": False,
+    "toolbar": None,
+    "active_tools": [],
+    "backend": "bokeh",
+}
+#: In points.
+FONT_SIZES = {"title": 11, "labels": 9, "ticks": 8, "legend": 8, "clabel": 9, "cticks": 8}
+#: Options that put the legend under the frame, where it hides no data.
+LEGEND: dict[str, Any] = {
+    "legend_position": "bottom",
+    "legend_cols": 4,
+    "legend_opts": {"padding": 2, "margin": 2, "border_line_alpha": 0},
+}
+#: The width and padding of a colour bar, in pixels.
+COLOUR_BAR = {"width": 10, "padding": 4}
+
+# How long the mouse wheel rests before a figure is painted again, in milliseconds.
+_REPAINT_DELAY = 100
+
 _JAVASCRIPT = "application/javascript"
 # Only a script of more characters than this is compressed. The short one that connects figures to
 # the kernel must have run before the first figure arrives, and unpacking takes a moment.
@@ -43,8 +70,25 @@ _UNPACKING_SCRIPT = """(async () => {
 })()"""
 
 
-def load_scripts() -> None:
-    """Start Panel and HoloViews and, in a notebook, send their scripts to the browser."""
+# The ids of the notebook's cells that have displayed the scripts. Some clients give cells no id.
+_cells_with_scripts: list[str | None] = []
+
+
+def setup() -> None:
+    """Get a notebook ready to draw, with no network.
+
+    Call it once, before the first figure. It puts the JavaScript that draws figures and widgets
+    into the notebook itself, which would otherwise fetch it from the internet. That adds about
+    1.2 MB to the saved file.
+
+    Examples
+    --------
+    >>> import panel as pn
+    >>> from itcnb import views
+    >>> views.setup()
+    >>> pn.config.inline
+    True
+    """
     # Both calls prepare Python's side, and both display scripts, which are thrown away here.
     with capture_output(stdout=False, stderr=False):
         pn.extension("filedropper", inline=True)
@@ -55,6 +99,21 @@ def load_scripts() -> None:
         return
     _display_scripts()
     call_before_drawing(_embed_stylesheets)
+    _cells_with_scripts.append(_running_cell())
+
+
+def _running_cell() -> str | None:
+    return get_ipython().get_parent().get("metadata", {}).get("cellId")
+
+
+def setup_if_needed() -> None:
+    """Call `setup` in a notebook that lacks the scripts, or whose cell with them is run again."""
+    if not hasattr(get_ipython(), "kernel"):
+        return
+    cell = _running_cell()
+    if not _cells_with_scripts or (cell is not None and _cells_with_scripts == [cell]):
+        _cells_with_scripts.clear()
+        setup()
 
 
 def _display_scripts() -> None:
@@ -106,53 +165,6 @@ def _embed_stylesheets(viewable: Any, root: Any) -> None:
         for model in models:
             if any(embed(sheet) is not sheet for sheet in model.stylesheets):
                 model.stylesheets = [embed(sheet) for sheet in model.stylesheets]
-
-
-# HoloViews checks options against a backend, so one must be chosen even where `setup` never runs.
-hv.Store.set_current_backend("bokeh")
-
-#: The usual width of a figure's frame, in pixels.
-SIZE = 380
-TOOLS = ["pan", "wheel_zoom", "save", "reset"]
-#: Options for a figure that neither pans nor zooms.
-STILL: dict[str, Any] = {
-    "shared_axes": False,
-    "toolbar": None,
-    "active_tools": [],
-    "backend": "bokeh",
-}
-#: In points.
-FONT_SIZES = {"title": 11, "labels": 9, "ticks": 8, "legend": 8, "clabel": 9, "cticks": 8}
-#: Options that put the legend under the frame, where it hides no data.
-LEGEND: dict[str, Any] = {
-    "legend_position": "bottom",
-    "legend_cols": 4,
-    "legend_opts": {"padding": 2, "margin": 2, "border_line_alpha": 0},
-}
-#: The width and padding of a colour bar, in pixels.
-COLOUR_BAR = {"width": 10, "padding": 4}
-
-# How long the mouse wheel rests before a figure is painted again, in milliseconds.
-_REPAINT_DELAY = 100
-
-
-def setup() -> None:
-    """Get a notebook ready to draw, with no network.
-
-    Call it once, before the first figure. It puts the JavaScript that draws figures and widgets
-    into the notebook itself, which would otherwise fetch it from the internet. That adds about
-    1.2 MB to the saved file.
-
-    Examples
-    --------
-    >>> import panel as pn
-    >>> from itcnb import views
-    >>> views.setup()
-    >>> pn.config.inline
-    True
-    """
-    # Panel is slow to import, and a script that only makes figures does not need this function.
-    load_scripts()
 
 
 def finish_figure(plot: Any, element: Any) -> None:

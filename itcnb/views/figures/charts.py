@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from itcnb.evaluation.scores import Evaluation
 from itcnb.evaluation.statistics import gap_curve
-from itcnb.results.result import Result, check_is_result
+from itcnb.results.loading import as_trees
 from itcnb.views.colours import BLUE, RED, SKY, YELLOW, series_colour
 from itcnb.views.style import FONT_SIZES, LEGEND, SIZE, finish_figure
 
@@ -234,9 +234,9 @@ def heatmap(
     0  0.1  0.5  0.7
     1  0.2  0.5  0.4
     """
-    best = table.groupby([x, y], as_index=False)[value].max()
+    best = table.groupby([x, y], as_index=False, dropna=False)[value].max()
     # As text, the settings get squares of equal size however unevenly they are spaced.
-    best = best.astype({x: str, y: str})
+    best[[x, y]] = best[[x, y]].map(str)
     options = _chart_options(title, size)
     options["show_grid"] = False
     squares = hv.HeatMap(best, [x, y], value)
@@ -244,7 +244,7 @@ def heatmap(
 
 
 def heights(
-    result: Result, evaluation: Evaluation, size: int = SIZE, *, gaps: bool = True
+    result: Any, evaluation: Evaluation, size: int = SIZE, *, gaps: bool = True
 ) -> hv.Overlay:
     """Hits, misses and false trees by height, with the gap-area curve.
 
@@ -254,8 +254,8 @@ def heights(
 
     Parameters
     ----------
-    result : Result
-        The trees that were found.
+    result : Result, Survey or path
+        The trees that were found, or their folder.
     evaluation : Evaluation
         What `itcnb.evaluate` made of them.
     size : int
@@ -288,7 +288,7 @@ def heights(
     >>> float(gap_area["y"][-1])
     100.0
     """
-    check_is_result(result)
+    trees = as_trees(result)
     counts = evaluation.height_histogram(step=_HEIGHT_CLASS)
     left = counts.index.to_numpy()
     right = left + _HEIGHT_CLASS
@@ -304,7 +304,7 @@ def heights(
 
     hooks = [finish_figure, _tick_whole_numbers]
     if gaps:
-        gap_area = gap_curve(result, evaluation.boundary)
+        gap_area = gap_curve(trees, evaluation.boundary)
         curve = hv.Curve((gap_area.index, gap_area.to_numpy()), label="gap area")
         layers.append(curve.opts(color="black", backend="bokeh"))
         hooks.append(_give_curve_its_own_axis)

@@ -4,7 +4,7 @@ Bokeh draws one long line far faster than many short ones, and it lifts the pen 
 lines of one kind are joined into one, with a NaN between each and the next.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -16,10 +16,14 @@ from numpy.typing import ArrayLike
 
 from itcnb.core.geometry.grid import Frame
 from itcnb.evaluation.scores import Evaluation
-from itcnb.results.result import Result
 from itcnb.views.axes import PLAN_X, Axes
-from itcnb.views.colours import ORANGE, RED, SKY, YELLOW
+from itcnb.views.cards import outcome_trees
+from itcnb.views.colours import OUTCOME_SYMBOLS, RED
 from itcnb.views.style import LEGEND, STILL
+
+# From this many trees on, large ringed dots would hide the map, and slow every redraw.
+_MANY_TREES = 2000
+_CUT_LINK_COLOUR = "#777777"
 
 
 class _RowPlot(LayoutPlot):
@@ -93,25 +97,6 @@ def row(*figures: Any, columns: int = 2) -> hv.Layout:
     return layout.opts(shared_axes=are_all_maps, merge_tools=True, backend="bokeh")
 
 
-class _Symbol(NamedTuple):
-    colour: str
-    marker: str
-    size: int = 8  # pixels
-
-
-# Each outcome has a shape as well as a colour, so that a map can be read in grey too.
-OUTCOME_SYMBOLS = {
-    "matched": _Symbol(SKY, "circle"),
-    "missed": _Symbol(YELLOW, "triangle"),
-    "split": _Symbol(ORANGE, "square"),
-    # A diamond fills little of its square, and red is dim on a dark canopy.
-    "false": _Symbol(RED, "diamond", size=14),
-}
-# From this many trees on, large ringed dots would hide the map, and slow every redraw.
-_MANY_TREES = 2000
-_CUT_LINK_COLOUR = "#777777"
-
-
 def line_marks(xy: np.ndarray, axes: Axes, colour: str, width: float, label: str = "") -> hv.Curve:
     """A line through (n, 2) local positions, broken at each NaN. Its width is in pixels."""
     line = hv.Curve(xy, axes.x, axes.y, label=label)
@@ -179,9 +164,8 @@ def cloud_marks(
     return dots.opts(line_width=0, alpha=alpha, backend="bokeh")
 
 
-def top_marks(result: Result, axes: Axes) -> hv.Points:
-    """A dot on each tree's highest point."""
-    tops = result.scene.points[result.top_points]
+def top_marks(tops: Any, axes: Axes) -> hv.Points:
+    """A dot on each tree's top, given with its local x and y."""
     is_crowded = len(tops) >= _MANY_TREES
     size = 2 if is_crowded else 4
     ring_colour = None if is_crowded else "white"
@@ -204,20 +188,8 @@ def outcome_marks(evaluation: Evaluation, frame: Frame, axes: Axes) -> list[Any]
         x, y = frame.to_local(trees.x, trees.y)
         dots = dot_marks(x, y, axes, symbol.colour, symbol.size, outcome, symbol.marker)
         layers.append(dots)
-    return layers
-
-
-def outcome_trees(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
-    """The trees that get each symbol. False ones are the result's, and the rest the reference's."""
-    reference = evaluation.reference
-    detected = evaluation.detected
-    outcome = reference.outcome.replace({"over-segmented": "split", "under-segmented": "missed"})
-    return {
-        "matched": reference[outcome == "matched"],
-        "missed": reference[outcome == "missed"],
-        "split": reference[outcome == "split"],
-        "false": detected[detected.outcome == "false"],
-    }
+    # An empty layer would still be listed in the legend.
+    return [layer for layer in layers if len(layer)]
 
 
 def lines_of_matches(matched: pd.DataFrame, detected: pd.DataFrame, frame: Frame) -> np.ndarray:

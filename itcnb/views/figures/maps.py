@@ -9,37 +9,117 @@ from itcnb.evaluation.scores import Evaluation
 from itcnb.methods.graph.mcg import MCG
 from itcnb.methods.run import segment
 from itcnb.prepare.scene import Scene, as_scene
+from itcnb.results.loading import as_trees
 from itcnb.results.provenance import method_name
-from itcnb.results.result import Result, check_is_result
+from itcnb.results.result import Result
+from itcnb.results.trees import Trees
 from itcnb.views.axes import Axes
-from itcnb.views.colours import BY_TREE, CYAN, Scale, tree_colours
+from itcnb.views.colours import (
+    BY_TREE,
+    CYAN,
+    TREE_COLOURS,
+    Colouring,
+    ColourMemory,
+    Scale,
+    by_tree_id,
+    tree_colours,
+)
 from itcnb.views.figures import layout
 from itcnb.views.figures.layout import compose, frame_zoomable
 from itcnb.views.figures.shading import (
+    MOST_TREES_DRAWN,
+    WIDEST_CROWN_RADIUS,
+    Range,
     as_scene_or_result,
     canopy_layer,
+    filled_outlines,
     image_layer,
+    in_view,
+    local_tops,
+    nearest_point_per_pixel,
     paint_whole,
     points_layer,
     raster_painter,
+    scale_image,
     scene_of,
+    tree_colouring,
     usual_colouring,
+    window_on,
     zoomable,
 )
 from itcnb.views.style import SIZE
 
+# A larger survey's trees are coloured by their ids, since avoiding like neighbours takes too long.
+_MOST_TREES_COLOURED_APART = 20_000
 
-def count_title(result: Result) -> str:
+
+def _count_title(trees: Trees) -> str:
     """The method's name and the number of its trees."""
-    return f"{method_name(result.method)}: {len(result.top_points):,} trees"
+    count = len(trees.top_points if isinstance(trees, Result) else trees.measures)
+    return f"{method_name(trees.method)}: {count:,} trees"
 
 
-def _crown_patches(result: Result, axes: Axes) -> hv.Image:
+def match_title(evaluation: Evaluation) -> str:
+    """The matching rule and the number of matches."""
+    return f"Rule {evaluation.rule}: {evaluation.matched} of {len(evaluation.reference)} matched"
+
+
+def _crown_patches(result: Result, axes: Axes, by: str = "tree") -> hv.Image:
     """Each cell in the colour of the tree that is seen there from above."""
-    colour_of_id = tree_colours(result)
-    cell_colours = colour_of_id[result.crown_map.values]
+    ids = result.crown_map.values
     grid = result.scene.grid(result.resolution)
-    return paint_whole(raster_painter(cell_colours, grid, BY_TREE, axes))
+    if by == "tree":
+        return paint_whole(raster_painter(tree_colours(result)[ids], grid, BY_TREE, axes))
+    value_of_id, scale = tree_colouring(result, by)
+    return paint_whole(raster_painter(_on_crowns(value_of_id, scale, ids), grid, scale, axes))
+
+
+def _on_crowns(value_of_id: np.ndarray, scale: Scale, ids: np.ndarray) -> np.ndarray:
+    """Each cell's value. The ground stays blank, so that a grey tree is one without a value."""
+    return np.where(ids > 0, np.nan_to_num(value_of_id, nan=scale.limits[0])[ids], np.nan)
+
+
+def _survey_colouring(survey: Trees, by: str) -> Colouring:
+    if by != "tree":
+        return tree_colouring(survey, by)
+    tops = local_tops(survey)
+    colours = tops.index.to_numpy() % (len(TREE_COLOURS) - 1) + 1
+    if 0 < len(tops) <= _MOST_TREES_COLOURED_APART:
+        colours = ColourMemory().colours(tops.to_numpy())
+    return Colouring(by_tree_id(colours, tops.index), BY_TREE)
+
+
+def _survey_map(survey: Trees, by: str | None, title: str, size: int) -> hv.DynamicMap:
+    """A survey's coloured crowns, or else outlines over its canopy, read for what is in view."""
+    scan = survey.scan
+    axes = Axes.of_map(scan.frame, scan.grid.bounds, size)
+    tops = local_tops(survey)
+    heights = Scale.spanning("height (m)", np.append(tops.height, 0))
+    paint_canopy = raster_painter(survey.chm.variable, scan.grid, heights, axes)
+    colouring = None if by is None else _survey_colouring(survey, by)
+    crown_radius = np.sqrt(survey.measures.crown_area.mean() / np.pi)
+
+    def draw(x_range: Range = None, y_range: Range = None) -> hv.Overlay:
+        window = window_on(axes, in_view(axes, x_range, y_range))
+        near = tops[window.extent.widened(WIDEST_CROWN_RADIUS).holds(tops.x, tops.y)]
+        drawn = near if len(near) <= MOST_TREES_DRAWN else near[:0]
+        if colouring is None:
+            polygons = survey.outlines(drawn.index.to_numpy())
+            layers = [
+                paint_canopy(x_range, y_range),
+                layout.outline_marks(polygons, scan.frame, axes),
+            ]
+            return compose(layers, axes, title)
+        ids = filled_outlines(survey, drawn, window)
+        if len(drawn) < len(near):
+            # From afar each tree is a disc.
+            x, y, height = near.to_numpy().T
+            tree = nearest_point_per_pixel(x, y, height, window, crown_radius)
+            ids = np.append(near.index, 0)[tree]
+        image = scale_image(_on_crowns(*colouring, ids), colouring.scale, window.extent, axes)
+        return compose([image], axes, title)
+
+    return zoomable(draw)
 
 
 def points(
@@ -51,8 +131,10 @@ def points(
     ----------
     source : Result, Scene, Cloud or path
         The scan, or trees that were found in it.
-    by : {"height", "elevation", "intensity", "tree", "confidence", "shape_probability"}, optional
-        What colours the points. By default a result is coloured by tree, and a scan by height.
+    by : str, optional
+        What colours the points: "height", "elevation" or "intensity"; or for a result "tree", any
+        column of its trees, such as "confidence", or any of its fields, such as
+        "shape_probability". By default a result is coloured by tree, and a scan by height.
     title : str, optional
         By default it says what the colours stand for.
     size : int
@@ -155,22 +237,31 @@ def raster(
     return compose(layers, axes, title)
 
 
-def crowns(result: Result, title: str | None = None, size: int = SIZE) -> hv.Overlay:
+def crowns(
+    result: Any, title: str | None = None, size: int = SIZE, *, by: str = "tree"
+) -> hv.Overlay | hv.DynamicMap:
     """Each crown in its own colour as it is seen from above, with a dot on its top.
 
     Parameters
     ----------
-    result : Result
-        The trees.
+    result : Result, Survey or path
+        The trees, or their folder.
     title : str, optional
         By default the method's name and the number of trees.
     size : int
         The longer side of the map, in pixels.
+    by : str
+        Any column of the trees, to colour them by that instead.
 
     Returns
     -------
-    Overlay
-        The crowns, and then the tops.
+    Overlay or DynamicMap
+        The crowns, and then the tops. A survey's map has no tops, and is drawn again at each zoom.
+
+    Raises
+    ------
+    ParameterError
+        If the trees have no such column.
 
     Examples
     --------
@@ -181,19 +272,22 @@ def crowns(result: Result, title: str | None = None, size: int = SIZE) -> hv.Ove
     >>> len(tops) == len(result.trees)
     True
     """
-    check_is_result(result)
-    axes = Axes.plan(result.scene, size)
-    layers = [_crown_patches(result, axes), layout.top_marks(result, axes)]
-    return compose(layers, axes, title or count_title(result))
+    trees = as_trees(result)
+    title = title or _count_title(trees)
+    if not isinstance(trees, Result):
+        return _survey_map(trees, by, title, size)
+    axes = Axes.plan(trees.scene, size)
+    tops = layout.top_marks(trees.scene.points[trees.top_points], axes)
+    return compose([_crown_patches(trees, axes, by), tops], axes, title)
 
 
-def outlines(result: Result, title: str | None = None, size: int = SIZE) -> hv.Overlay:
+def outlines(result: Any, title: str | None = None, size: int = SIZE) -> hv.Overlay | hv.DynamicMap:
     """Crown polygons and tops over the canopy model.
 
     Parameters
     ----------
-    result : Result
-        The trees.
+    result : Result, Survey or path
+        The trees, or their folder.
     title : str, optional
         By default the method's name and the number of trees.
     size : int
@@ -201,8 +295,9 @@ def outlines(result: Result, title: str | None = None, size: int = SIZE) -> hv.O
 
     Returns
     -------
-    Overlay
-        The canopy model, the outlines and the tops.
+    Overlay or DynamicMap
+        The canopy model, the outlines and the tops. A survey's map has no tops, and is drawn again
+        at each zoom, with outlines once there are few enough trees in view.
 
     Examples
     --------
@@ -216,15 +311,18 @@ def outlines(result: Result, title: str | None = None, size: int = SIZE) -> hv.O
     >>> round(canopy[x, y]), round(result.trees.height.max())
     (21, 21)
     """
-    check_is_result(result)
-    scene = result.scene
+    trees = as_trees(result)
+    title = title or _count_title(trees)
+    if not isinstance(trees, Result):
+        return _survey_map(trees, None, title, size)
+    scene = trees.scene
     axes = Axes.plan(scene, size)
     layers = [
         paint_whole(canopy_layer(scene, axes)),
-        layout.outline_marks(result.trees.geometry, scene.frame, axes),
-        layout.top_marks(result, axes),
+        layout.outline_marks(trees.trees.geometry, scene.frame, axes),
+        layout.top_marks(scene.points[trees.top_points], axes),
     ]
-    return compose(layers, axes, title or count_title(result))
+    return compose(layers, axes, title)
 
 
 def image(
@@ -270,7 +368,7 @@ def image(
 
 
 def outcomes(
-    result: Result, evaluation: Evaluation, title: str | None = None, size: int = SIZE
+    result: Any, evaluation: Evaluation, title: str | None = None, size: int = SIZE
 ) -> hv.Overlay:
     """Matched, missed, split and false trees over the canopy model.
 
@@ -279,8 +377,8 @@ def outcomes(
 
     Parameters
     ----------
-    result : Result
-        The trees that were found.
+    result : Result, Survey or path
+        The trees that were found, or their folder.
     evaluation : Evaluation
         What `itcnb.evaluate` made of them.
     title : str, optional
@@ -303,20 +401,20 @@ def outcomes(
     >>> len(figure.Points.Matched) == evaluation.matched
     True
     """
-    check_is_result(result)
-    scene = result.scene
-    axes = Axes.plan(scene, size)
-    canopy = scene.canopy()
+    trees = as_trees(result)
+    frame = trees.scan.frame
+    if isinstance(trees, Result):
+        canopy, grid = trees.scene.canopy(), trees.scene.grid()
+        heights = canopy
+    else:
+        canopy, grid = trees.chm.variable, trees.scan.grid
+        heights = np.append(trees.measures.height, 0)
+    axes = Axes.of_map(frame, grid.bounds, size)
     # A grey canopy leaves the colours to the marks.
-    greys = Scale.spanning("height (m)", canopy, cmap="gray")
-    layers = [paint_whole(raster_painter(canopy, scene.grid(), greys, axes))]
-    for layer in layout.outcome_marks(evaluation, scene.frame, axes):
-        # An empty layer would still be listed in the legend.
-        if len(layer):
-            layers.append(layer)
-
-    matches = f"{evaluation.matched} of {len(evaluation.reference)} matched"
-    return compose(layers, axes, title or f"Rule {evaluation.rule}: {matches}")
+    greys = Scale.spanning("height (m)", heights, cmap="gray")
+    layers = [paint_whole(raster_painter(canopy, grid, greys, axes))]
+    layers += layout.outcome_marks(evaluation, frame, axes)
+    return compose(layers, axes, title or match_title(evaluation))
 
 
 def graph(scene: Scene, method: MCG, title: str | None = None, size: int = SIZE) -> hv.Overlay:

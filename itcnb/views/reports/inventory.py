@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 import itcnb
-from itcnb.forestry.inventory import MAP_CELL, Inventory
-from itcnb.forestry.output import saving
-from itcnb.forestry.output.tables import STAND_COLUMNS
+from itcnb.forestry.inventory import MAP_CELL, REPORT, Inventory, write_folder
+from itcnb.forestry.tables import STAND_COLUMNS
+from itcnb.io.paths import printable
+from itcnb.views.cards import TOTALS, error_table, likely_range, stock_headlines
 from itcnb.views.colours import BLUE, ORANGE
-from itcnb.views.reports import document
-from itcnb.views.reports.document import number, percent
+from itcnb.views.html import Headline, Table, number, percent, render, table_of
 
 _MAP_SIZE = (5.2, 4.6)  # inches
 _CHART_SIZE = (5.2, 3.2)
@@ -27,22 +27,8 @@ _LONGEST_NAME = 16
 _NOT_SCANNED = "#e4e4e4"
 
 _STANDS_LISTED = 200
-# The columns of the table of stands, with their decimals.
-_WITH_INTERVALS = {"stems_per_ha": 0, "basal_area": 1, "biomass": 0, "carbon": 0}
-_PLAIN = {"mean_dbh": 0, "top_height": 1, "lorey_height": 1}
-
-_GLOSSARY = {
-    "Diameter (DBH)": "The thickness of a stem at breast height, 1.3 m above the ground.",
-    "Basal area": "The area of all the stems on a hectare, if they were cut at that height.",
-    "Biomass and carbon": (
-        "The dry mass of stems, branches and leaves. Carbon is taken as 47 % of it. Roots, dead "
-        "wood and soil are not included."
-    ),
-    "Top height": "The mean height of the 100 tallest trees on a hectare.",
-    "Lorey's height": "A mean height of the visible trees, in which thick stems count for more.",
-    "Canopy cover": "The share of the ground that lies under vegetation of 2 m or more.",
-    "Likely range": "A 90 % interval: the true figure should lie within it nine times in ten.",
-}
+# The title and the axis of the chart of each measure.
+_DISTRIBUTIONS = {"dbh": ("Diameters", "DBH (cm)"), "height": ("Heights", "height (m)")}
 
 
 def _figure(size: tuple[float, float], title: str) -> tuple[Figure, Any]:
@@ -142,169 +128,50 @@ def distribution_chart(classes: pd.DataFrame, title: str, label: str) -> Figure:
     return figure
 
 
-def _range(row: pd.Series, column: str, decimals: int, factor: float = 1) -> str:
-    low, high = factor * row[[f"{column}_low", f"{column}_high"]]
-    return "" if np.isnan(low) else f"{number(low, decimals)} to {number(high, decimals)}"
-
-
-def _headlines(overall: pd.Series) -> str:
-    figures = []
-    for name, decimals in _WITH_INTERVALS.items():
-        column = STAND_COLUMNS[name]
-        unit = column.unit.replace("stems/ha", "per ha")
-        likely = f"likely {_range(overall, name, decimals)}"
-        figures.append((column.label, number(overall[name], decimals), unit, likely))
-    figures.append(("Top height", number(overall.top_height, 1), "m", "measured in the scan"))
-    return document.cards(figures)
-
-
-def _summary(overall: pd.Series) -> list[str]:
-    hectares = overall["area"] * overall.scanned
-    stock = (
-        f"The {hectares:,.2f} hectares that were scanned hold about "
-        f"{overall.biomass * hectares:,.0f} tonnes of dry biomass above the ground (likely "
-        f"{_range(overall, 'biomass', 0, hectares)}), of which {overall.carbon * hectares:,.0f} "
-        f"tonnes are carbon. The scan shows {overall.visible_trees:,} trees."
-    )
-    if overall.basis == "visible":
-        basis = (
-            "These figures are of the visible trees alone. A scan from the air misses many of the "
-            "smaller trees under the canopy, so the true totals are likely to be higher. Field "
-            "plots in which every stem is measured would correct that."
-        )
-    else:
-        basis = (
-            "A scan from the air misses many of the smaller trees under the canopy, so the totals "
-            "were corrected with field plots in which every stem was measured. The visible trees "
-            f"alone come to {overall.visible_stems_per_ha:,.0f} stems and "
-            f"{overall.visible_basal_area:.1f} m² of basal area on a hectare."
-        )
-    return [document.paragraph(stock), document.paragraph(basis)]
-
-
-def _stand_row(stand: pd.Series) -> dict[str, str]:
-    name = " ".join(str(stand.stand).split())
-    part = f"\n{percent(stand.scanned)} scanned" if stand.scanned < 0.995 else ""
-    doubts = [doubt for doubt in stand.warning.split("; ") if "scanned" not in doubt]
-    row = {"Stand": f"{name}\n{'; '.join(doubts)}", "Area\nha": number(stand["area"], 2) + part}
-    for name, decimals in (_WITH_INTERVALS | _PLAIN).items():
-        column = STAND_COLUMNS[name]
-        likely = _range(stand, name, decimals) if name in _WITH_INTERVALS else ""
-        row[f"{column.label}\n{column.unit}"] = f"{number(stand[name], decimals)}\n{likely}"
-    return row | {"Canopy cover": percent(stand.canopy_cover)}
-
-
-def _stand_section(stock: Inventory, overall: pd.Series) -> list[str]:
-    stands = stock.stands
-    basis = (
-        "of the visible trees alone" if overall.basis == "visible" else "corrected for hidden stems"
-    )
-    text = (
-        f"Stems, basal area, biomass, carbon and diameter are {basis}, with the likely range in "
-        "small figures. Heights and cover come from the scan. Figures per hectare are of the "
-        "scanned part of a stand."
-    )
-    if len(stands) > _STANDS_LISTED:
-        text += f" These are the first {_STANDS_LISTED}; the workbook has all {len(stands):,}."
-    rows = [_stand_row(stand) for _, stand in stands.head(_STANDS_LISTED).iterrows()]
-    return [
-        document.heading("Stand by stand"),
-        document.paragraph(text),
-        document.table(pd.DataFrame(rows)),
-    ]
-
-
-def _map_section(stock: Inventory) -> list[str]:
-    cell = stock.basis.cell_size or MAP_CELL
-    plots = "" if stock.basis.plots is None else " Blue dashes enclose the field plots."
-    figures = [
-        (stand_map(stock), f"The height of the canopy. Grey ground was not scanned.{plots}"),
-        (
-            total_map(stock, "basal_area"),
-            f"In squares of {cell:g} m. One square is much less certain than a whole stand.",
-        ),
-        (total_map(stock, "biomass"), "Dry mass above the ground, in the same squares."),
-        (total_map(stock, "top_height"), "The height of the tallest trees, in the same squares."),
-    ]
-    return [document.heading("Maps"), document.pictures(figures)]
-
-
-def _size_section(stock: Inventory, overall: pd.Series) -> list[str]:
-    classes = stock.basis.distributions
-    if classes.empty:
-        return []
-    diameters = "Diameters are estimated from each tree's height and crown."
-    if overall.basis == "corrected":
-        diameters = (
-            "All stems follow the sizes that were measured in the field. The visible trees' "
-            "diameters are estimates, which crowd towards the middle."
-        )
-    figures = [
-        (distribution_chart(classes[classes.measure == "dbh"], "Diameters", "DBH (cm)"), diameters),
-        (
-            distribution_chart(classes[classes.measure == "height"], "Heights", "height (m)"),
-            "Measured in the scan, which misses many of the low trees.",
-        ),
-    ]
-    return [document.heading("The sizes of the trees"), document.pictures(figures)]
-
-
-def _trust_section(stock: Inventory) -> list[str]:
-    title = document.heading("How far to trust it")
-    if stock.errors.empty:
-        return [
-            title,
-            document.paragraph(
-                "Nothing was measured on the ground, so nothing here could be checked. Diameters "
-                "come from a general equation, which can be a third off in any one forest, and is "
-                "more often too low than too high. The likely ranges are wide for that reason."
-            ),
-        ]
-    rows = [
-        {
-            "What": error.quantity.replace("dbh", "diameter").capitalize(),
-            "By": error.model,
-            "Tested on": f"{error.n:,} {error.held_out if error.unit == '%' else 'trees'}",
-            "Typical error": f"{error.rmse:,.1f} {error.unit}",
-            "Average error": f"{round(error.bias, 1) + 0:+,.1f} {error.unit}",
-        }
-        for error in stock.errors.itertuples()
-    ]
-    text = (
-        "Each part of the field data was set aside in turn, predicted from the rest, and compared "
-        "with what the crew had measured. The typical error is that of one tree or one small plot; "
-        "much of it cancels over a stand. The average error does not cancel."
-    )
-    return [title, document.paragraph(text), document.table(pd.DataFrame(rows))]
+def _stand_table(stands: pd.DataFrame) -> Table:
+    names = ["stand", "area", *TOTALS, "mean_dbh", "top_height", "lorey_height"]
+    headings, texts = table_of(stands[names], STAND_COLUMNS)
+    rows = []
+    for row, (_, stand) in zip(texts, stands.iterrows(), strict=True):
+        asides = {name: likely_range(stand, name, STAND_COLUMNS[name].decimals) for name in TOTALS}
+        asides["stand"] = stand.warning
+        asides["area"] = f"{percent(stand.scanned)} scanned" if stand.scanned < 0.995 else ""
+        cells = [(text, asides.get(name, "")) for name, text in zip(names, row, strict=True)]
+        rows.append([*cells, percent(stand.canopy_cover)])
+    return Table([*headings, STAND_COLUMNS["canopy_cover"].label], rows)
 
 
 def inventory_page(stock: Inventory) -> str:
     """The whole report, as HTML."""
     overall = stock.overall
     basis = stock.basis
-    warnings, remarks = document.warnings_and_remarks(stock.notes)
-    made_by = f"Made with itcnb {itcnb.__version__}"
-    made_by += f", whose method {basis.method} found the trees." if basis.method else "."
-    place = document.on_the_maps(basis.frame.crs)
-    stand_count = "1 stand" if len(stock.stands) == 1 else f"{len(stock.stands):,} stands"
-    parts = [
-        _headlines(overall),
-        *_summary(overall),
-        document.caution(warnings),
-        *_map_section(stock),
-        *_stand_section(stock, overall),
-        *_size_section(stock, overall),
-        *_trust_section(stock),
-        document.heading("How it was made"),
-        document.bullets([made_by, *remarks, place]),
-        document.heading("What the words mean"),
-        document.definitions(_GLOSSARY),
-    ]
-    subtitle = f"From the airborne lidar scan {basis.name} · {stand_count}"
-    return document.page("Forest inventory", subtitle, parts)
+    figures = {name: total_map(stock, name) for name in ("basal_area", "biomass", "top_height")}
+    figures["canopy"] = stand_map(stock)
+    for measure, classes in basis.distributions.groupby("measure"):
+        figures[measure] = distribution_chart(classes, *_DISTRIBUTIONS[measure])
+    hectares = overall["area"] * overall.scanned
+    top_height = Headline("Top height", number(overall.top_height, 1), "m", "measured in the scan")
+    page = render(
+        "views/reports/templates/inventory.html",
+        title="Forest inventory",
+        version=itcnb.__version__,
+        notes=stock.notes,
+        crs=basis.frame.crs,
+        basis=basis,
+        overall=overall,
+        hectares=hectares,
+        likely_biomass=likely_range(overall, "biomass", 0, hectares),
+        headlines=[*stock_headlines(overall), top_height],
+        figures=figures,
+        cell_size=basis.cell_size or MAP_CELL,
+        stand_count=len(stock.stands),
+        stands=_stand_table(stock.stands.head(_STANDS_LISTED)),
+        errors=error_table(stock.errors),
+    )
+    return printable(page)
 
 
 def save_with_report(stock: Inventory, folder: Path) -> Path:
     """Save an inventory and its report as one folder, and give the report's path."""
-    saving.write_folder(stock, folder, report=inventory_page(stock))
-    return folder / saving.REPORT
+    write_folder(stock, folder, report=inventory_page(stock))
+    return folder / REPORT
