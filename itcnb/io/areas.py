@@ -12,7 +12,7 @@ import shapely
 
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.grid import Frame
-from itcnb.io.crs import WGS_84, as_crs, horizontal
+from itcnb.io.crs import LARGEST_LATITUDE, WGS_84, as_crs, horizontal
 from itcnb.io.tables.columns import split_name
 
 # GeoPandas is slow to import, so the functions import it only when an area is really given.
@@ -31,7 +31,6 @@ _ID_NAMES = (
 )
 _BOX_NUMBERS = 4
 _LARGEST_LONGITUDE = 180
-_LARGEST_LATITUDE = 90
 # A scan that lies this many metres or more from its map's zero cannot be what small numbers mean.
 _FAR_FROM_ZERO = 10_000
 # A straight edge is bent in another CRS, so it is first cut into pieces of this share of the whole.
@@ -100,7 +99,7 @@ class LocalArea:
 
 def _can_only_be_degrees(polygons: gpd.GeoSeries, frame: Frame) -> bool:
     west, south, east, north = np.abs(polygons.total_bounds)
-    is_in_range = max(west, east) <= _LARGEST_LONGITUDE and max(south, north) <= _LARGEST_LATITUDE
+    is_in_range = max(west, east) <= _LARGEST_LONGITUDE and max(south, north) <= LARGEST_LATITUDE
     is_scan_far = frame.crs is not None and np.abs(frame.origin).max() > _FAR_FROM_ZERO
     return bool(is_in_range and is_scan_far)
 

@@ -36,7 +36,7 @@ _AREA_MARGIN = 3
 WGS_84 = 4326
 # Longitude is written from -180 to 180, or from 0 to 360.
 LARGEST_LONGITUDE = 360
-_LARGEST_LATITUDE = 90
+LARGEST_LATITUDE = 90
 # This is twice the largest latitude, which allows for x and y being swapped.
 _LARGEST_Y_IN_DEGREES = 180
 # As degrees this is about 20 km, which is a large scan. As metres it would be no scan at all.
@@ -255,7 +255,7 @@ def _check_degrees(name: str, crs: pyproj.CRS, position: Position, units: Any) -
             Cure("give its true CRS with {}.", Option("crs")),
             code="wrong_crs",
         )
-    if abs(y) >= _LARGEST_LATITUDE:
+    if abs(y) >= LARGEST_LATITUDE:
         raise InputError(
             f"{name} has a latitude of {y:.1f}°",
             Cure(

@@ -13,21 +13,17 @@ from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.grid import Frame, Grid
 from itcnb.io.paths import is_data_array
 from itcnb.io.rasters.pixels import (
+    MOST_PHOTOGRAPH_BANDS,
     ArraySource,
     FileSource,
     ImageSource,
-    map_bounds,
     mean_in_cells,
     stated_or_usual,
 )
 
 # A band that is further than this many nanometres from a wavelength shows another colour.
 _FURTHEST_BAND = 100.0
-
-# Red, green, blue and perhaps near infrared.
-_MOST_PHOTOGRAPH_BANDS = 4
-# Pixels.
-_SAMPLE_WIDTH = 512
+_SAMPLE_WIDTH = 512  # pixels
 
 
 class NoOverlapError(InputError):
@@ -48,8 +44,10 @@ def _open_source(source: Any) -> ImageSource:
     )
 
 
-def _bounds_text(bounds: tuple[float, ...]) -> str:
-    return ", ".join(f"{value:.7g}" for value in bounds)
+def _bounds_text(shape: tuple[int, ...], transform: Any) -> str:
+    from rasterio.transform import array_bounds
+
+    return ", ".join(f"{value:.7g}" for value in array_bounds(*shape, transform))
 
 
 def _middle_of(length: int) -> slice:
@@ -142,7 +140,7 @@ class Image:
         """Whether its values are whole numbers up to 255, as in an ordinary photograph."""
         if self._source.is_8_bit:
             return True
-        if self.scale is not None or self.count > _MOST_PHOTOGRAPH_BANDS:
+        if self.scale is not None or self.count > MOST_PHOTOGRAPH_BANDS:
             return False
         # Cutting or reprojecting a photograph often stores the same numbers in a wider type.
         rows, columns = self._source.shape
@@ -223,8 +221,8 @@ class Image:
         return stored * (self.scale or 1) + self._source.offset
 
     def _no_overlap(self, frame: Frame, grid: Grid) -> NoOverlapError:
-        image_bounds = _bounds_text(map_bounds(self._source.shape, self._source.transform))
-        scan_bounds = _bounds_text(map_bounds(grid.shape, frame.transform(grid)))
+        image_bounds = _bounds_text(self._source.shape, self._source.transform)
+        scan_bounds = _bounds_text(grid.shape, frame.transform(grid))
         return NoOverlapError(
             f"{self.name} (bounds {image_bounds}) does not cover the scan (bounds {scan_bounds})",
             "check that it is the right image and that both have their CRS.",

@@ -66,10 +66,10 @@ class Band:
             values = window.values.astype(float).reshape(window.shape[-2:])
             values[values == self.array.rio.nodata] = np.nan
             return values
-        from rasterio.windows import Window
+        from rasterio.windows import Window as FileWindow
 
         with open_raster(self.files[0], any_format=True) as file:
-            masked = file.read(1, window=Window.from_slices(rows, columns), masked=True)
+            masked = file.read(1, window=FileWindow.from_slices(rows, columns), masked=True)
         return masked.astype(float).filled(np.nan)
 
 

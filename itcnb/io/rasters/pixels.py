@@ -35,7 +35,7 @@ _NANOMETRES_PER_MICROMETRE = 1000
 # Files often mark empty pixels with this value, or a lower one, and do not say so.
 _FILLER = -9999
 # A photograph has red, green, blue and perhaps near infrared.
-_MOST_PHOTOGRAPH_BANDS = 4
+MOST_PHOTOGRAPH_BANDS = 4
 
 # Any CRS does for this: it is given to both sides, so nothing is reprojected.
 _PLACEHOLDER_CRS = "EPSG:3857"
@@ -94,7 +94,7 @@ def _is_photograph(dtype: str | np.dtype, band_count: int) -> bool:
     of 255, so a pixel is empty only if all its bands have that value. In other images the value is
     one that no measurement gives, and a single band can be missing.
     """
-    return str(dtype).startswith("uint") and band_count <= _MOST_PHOTOGRAPH_BANDS
+    return str(dtype).startswith("uint") and band_count <= MOST_PHOTOGRAPH_BANDS
 
 
 def _without_empty_pixels(values: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
@@ -197,13 +197,6 @@ def _crs_pair(image_crs: pyproj.CRS | None, scan_crs: pyproj.CRS | None) -> _Crs
     return _CrsPair(image=_PLACEHOLDER_CRS, scan=_PLACEHOLDER_CRS)
 
 
-def map_bounds(shape: tuple[int, ...], transform: Affine) -> tuple[float, ...]:
-    """West, south, east and north of a raster, in the coordinates of its map."""
-    from rasterio.transform import array_bounds
-
-    return array_bounds(*shape, transform)
-
-
 def _corners_in_pixels(
     source: ImageSource, scan_bounds: tuple[float, ...], crs: _CrsPair
 ) -> np.ndarray:
@@ -247,10 +240,11 @@ def mean_in_cells(
 ) -> np.ndarray:
     """The mean stored value in each cell, as (band, y, x); NaN where the image has nothing."""
     from rasterio import warp
+    from rasterio.transform import array_bounds
 
     crs = _crs_pair(image_crs, frame.crs)
     grid_transform = frame.transform(grid)
-    scan_bounds = map_bounds(grid.shape, grid_transform)
+    scan_bounds = array_bounds(*grid.shape, grid_transform)
     corner_columns, corner_rows = _corners_in_pixels(source, scan_bounds, crs)
     image_height, image_width = source.shape
     rows = _pixels_spanning(corner_rows, image_height)

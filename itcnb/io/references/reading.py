@@ -136,7 +136,7 @@ def _as_reference(
     if isinstance(source, Cloud):
         return from_cloud(source, field)
     if isinstance(source, gpd.GeoSeries):
-        return from_layer(gpd.GeoDataFrame(geometry=source), name, columns, height_unit)
+        source = gpd.GeoDataFrame(geometry=source)
     # A GeoDataFrame is a DataFrame too, so it has to be asked for first.
     if isinstance(source, gpd.GeoDataFrame):
         return from_layer(source, name, columns, height_unit)

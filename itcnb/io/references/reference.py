@@ -1,4 +1,4 @@
-"""The trees that a result is compared with, their place in a frame, and those from point labels."""
+"""The trees that a result is compared with: their place in a frame, or their points' labels."""
 
 from __future__ import annotations
 

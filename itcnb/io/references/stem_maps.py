@@ -12,7 +12,7 @@ import shapely
 
 from itcnb.core.errors import InputError
 from itcnb.core.notes import Note
-from itcnb.io.crs import WGS_84, axis_units, looks_geographic
+from itcnb.io.crs import LARGEST_LATITUDE, WGS_84, axis_units, looks_geographic
 from itcnb.io.references.measures import (
     MEASURES,
     inventory_columns,
@@ -27,8 +27,6 @@ from itcnb.io.vectors import valid_polygons
 
 #: The keys of ``columns=`` that only stems have.
 STEM_KEYS = ("plot", *BEARING_KEYS)
-
-_LARGEST_LATITUDE = 90
 
 # A column z may be a height or an elevation. If it stays under this many metres, it is a height.
 _Z_IS_HEIGHT_BELOW = 70
@@ -76,7 +74,7 @@ def _are_degrees(x_column: object, x: np.ndarray, y: np.ndarray) -> bool:
     is_called_longitude = name.startswith("lon") or name.endswith(("lon", "long", "longitude"))
     if not (is_called_longitude or looks_geographic(x, y)):
         return False
-    return bool(np.abs(y).max(initial=0) <= _LARGEST_LATITUDE)
+    return bool(np.abs(y).max(initial=0) <= LARGEST_LATITUDE)
 
 
 def placed_from_centres(stems: pd.DataFrame, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
@@ -207,31 +205,6 @@ def _are_boxes(polygons: gpd.GeoSeries) -> bool:
     return bool(np.mean(fill > _BOX_FILL) > _SHARE_OF_BOXES)
 
 
-def _outlines(
-    table: Table,
-    polygons: gpd.GeoSeries,
-    columns: Mapping[str, Any] | None,
-    height_unit: float | None,
-) -> Reference:
-    found = find_columns(table.name, table.cells.columns, MEASURES, required=(), given=columns)
-    attributes, notes = tree_attributes(table, found, height_unit)
-    kind = "boxes" if _are_boxes(polygons) else "crowns"
-    trees = gpd.GeoDataFrame(attributes, geometry=polygons)
-    return Reference(kind, trees, name=table.name, notes=tuple(notes))
-
-
-def _points(
-    table: Table,
-    points: gpd.GeoSeries,
-    columns: Mapping[str, Any] | None,
-    height_unit: float | None,
-) -> Reference:
-    wanted = (*MEASURES, *STEM_KEYS)
-    found = find_columns(table.name, table.cells.columns, wanted, required=(), given=columns)
-    coordinates = Coordinates(points.x.to_numpy(), points.y.to_numpy(), None, points.crs)
-    return stem_map(table, found, coordinates, height_unit)
-
-
 def from_layer(
     layer: gpd.GeoDataFrame, name: str, columns: Mapping[str, Any] | None, height_unit: float | None
 ) -> Reference:
@@ -256,10 +229,16 @@ def from_layer(
 
     cells = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     table = Table(name, cells.loc[has_shape])
+    wanted = MEASURES if has_polygons else (*MEASURES, *STEM_KEYS)
+    found = find_columns(name, table.cells.columns, wanted, required=(), given=columns)
     if has_polygons:
-        reference = _outlines(table, shapes, columns, height_unit)
+        attributes, notes = tree_attributes(table, found, height_unit)
+        kind = "boxes" if _are_boxes(shapes) else "crowns"
+        trees = gpd.GeoDataFrame(attributes, geometry=shapes)
+        reference = Reference(kind, trees, name=name, notes=tuple(notes))
     else:
-        reference = _points(table, shapes, columns, height_unit)
+        coordinates = Coordinates(shapes.x.to_numpy(), shapes.y.to_numpy(), None, shapes.crs)
+        reference = stem_map(table, found, coordinates, height_unit)
     if has_shape.all():
         return reference
     cause = f"{(~has_shape).sum()} feature(s) without a shape were left out."

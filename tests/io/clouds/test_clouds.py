@@ -120,9 +120,10 @@ def test_the_report_names_what_looks_wrong(cones):
         "MixedConifer.laz",
         "Topography.laz",
         "autzen_trim.laz",
-        "extrabytes.las",
-        "simple.copc.laz",
-        "simple1_1.las",
+        # These have a thousand points on 15 km², which makes for very large rasters.
+        pytest.param("extrabytes.las", marks=pytest.mark.slow),
+        pytest.param("simple.copc.laz", marks=pytest.mark.slow),
+        pytest.param("simple1_1.las", marks=pytest.mark.slow),
         "test1_4.las",
     ],
 )

@@ -96,6 +96,9 @@ def saving(request, tmp_path, cones, cone_result):
     return Saving(request.param, tmp_path, cones, cone_result)
 
 
+@pytest.mark.parametrize(
+    "saving", ["result", pytest.param("survey", marks=pytest.mark.slow)], indirect=True
+)
 def test_an_error_at_each_step_leaves_the_old_or_the_new(saving):
     steps = []
     folder = saving.copy_of_old("counted")
@@ -117,7 +120,7 @@ def test_an_error_at_each_step_leaves_the_old_or_the_new(saving):
                 saving.save(folder)
             expected = "new"
         except itcnb.OutputError as error:
-            assert "free some space" in str(error)
+            assert error.code == "disk_full"
             expected = "old"
         outcomes.append(saving.outcome(folder))
         assert outcomes[-1] == expected
