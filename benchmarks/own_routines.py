@@ -17,20 +17,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
-import skimage.morphology
 import skimage.segmentation
 from scipy import interpolate, ndimage, sparse, spatial
 
 import itcnb
 from benchmarks.common import bcts_tiles
 from itcnb.core.geometry.hulls import convex_volume, hull_corners
-from itcnb.core.geometry.points import group_by, to_steps
+from itcnb.core.geometry.points import connected, group_by, to_steps
 from itcnb.core.geometry.triangulation import interpolate_linear
-from itcnb.core.geometry.unions import connected
 from itcnb.core.runtime.progress import listening
 from itcnb.methods.canopy.tops import local_maxima
 from itcnb.methods.canopy.watershed import flood
-from itcnb.prepare.canopy import fill_holes, gaussian, median
+from itcnb.prepare.canopy import fill_holes, highest_within, median
 from itcnb.prepare.noise import isolated_points
 
 REPEATS = 3
@@ -95,21 +93,13 @@ def compare_median_with_gaps(scene: itcnb.Scene) -> Comparison:
     )
 
 
-def compare_gaussian(scene: itcnb.Scene) -> Comparison:
-    canopy = scene.canopy()
-    sigma = 1.0
-
-    def blur(layer: np.ndarray) -> np.ndarray:
-        return ndimage.gaussian_filter(layer, sigma, output=float, mode="constant", truncate=3)
-
-    def theirs() -> np.ndarray:
-        has_data = np.isfinite(canopy)
-        total = blur(np.where(has_data, canopy, 0))
-        weight = np.where(has_data, blur(has_data), np.nan)
-        return (total / weight).astype(np.float32)
-
+def compare_dilation(scene: itcnb.Scene) -> Comparison:
+    canopy = np.nan_to_num(scene.canopy())
     return Comparison(
-        "Gaussian", "scipy.ndimage.gaussian_filter", lambda: gaussian(canopy, sigma), theirs
+        "greatest of 3 × 3",
+        "scipy.ndimage.maximum_filter",
+        ours=lambda: highest_within(canopy),
+        theirs=lambda: ndimage.maximum_filter(canopy, size=3),
     )
 
 
@@ -234,21 +224,6 @@ def compare_components(scene: itcnb.Scene) -> Comparison:
     )
 
 
-def compare_local_maxima(scene: itcnb.Scene) -> Comparison:
-    """Both give a mask. They differ on flat tops, of which ours marks the middle cell only."""
-    canopy = np.nan_to_num(scene.canopy(smoothing="gaussian", size=1.5))
-
-    def ours() -> np.ndarray:
-        is_maximum = np.zeros(canopy.shape, bool)
-        is_maximum.flat[local_maxima(canopy, MIN_HEIGHT)] = True
-        return is_maximum
-
-    def theirs() -> np.ndarray:
-        return skimage.morphology.local_maxima(canopy) & (canopy >= MIN_HEIGHT)
-
-    return Comparison("local maxima", "skimage.morphology.local_maxima", ours, theirs)
-
-
 def compare_flooding(scene: itcnb.Scene) -> Comparison:
     canopy = np.nan_to_num(scene.canopy(smoothing="gaussian", size=1.5))
     top_cells = local_maxima(canopy, MIN_HEIGHT)
@@ -282,7 +257,7 @@ def comparisons(scene: itcnb.Scene) -> list[Comparison]:
         compare_median(scene, width=7),
         compare_median(scene, width=15),
         compare_median_with_gaps(scene),
-        compare_gaussian(scene),
+        compare_dilation(scene),
         compare_hole_filling(scene),
         compare_triangulation(scene),
         compare_isolated_points(scene),
@@ -290,7 +265,6 @@ def comparisons(scene: itcnb.Scene) -> list[Comparison]:
         compare_volumes(trees),
         compare_grouping(labels),
         compare_components(scene),
-        compare_local_maxima(scene),
         compare_flooding(scene),
     ]
 

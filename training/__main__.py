@@ -1,4 +1,4 @@
-"""Train the crown finder and its judge: once on all sites, and once without each fold of sites.
+"""Train the crown finder and its confidence model: on all sites, and without each fold of sites.
 
 Needs ``pip install -e ".[train]"``. Networks that the folder already holds are not trained again.
 """
@@ -15,10 +15,16 @@ import itcnb
 from itcnb.core.runtime.progress import track
 from itcnb.core.runtime.threads import thread_count
 from itcnb.methods.learned import net
-from training import stands
-from training.examples import Example, from_plot
-from training.folds import FOLDS, Hidden, fold_file, hide, real_plots
-from training.judging import fit_judge, judged_crowns
+from training.examples import STAND_COUNT, Example, from_plot, simulated_example
+from training.folds import (
+    FOLDS,
+    Hidden,
+    fit_confidence_model,
+    fold_file,
+    hide,
+    matched_crowns,
+    real_plots,
+)
 
 STEPS = 14_000
 
@@ -46,8 +52,8 @@ def train_networks(
         return
     # A stem map does not say where the crowns end.
     real = [from_plot(plot) for plot in plots if plot.reference.kind != "stems"]
-    numbers = track(range(stands.COUNT), "Simulating stands")
-    simulated = [stands.simulated_example(number, seed) for number in numbers]
+    numbers = track(range(STAND_COUNT), "Simulating stands")
+    simulated = [simulated_example(number, seed) for number in numbers]
 
     with ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn")) as pool:
         runs = []
@@ -58,20 +64,22 @@ def train_networks(
             run.result()
 
 
-def fit_judges(plots: list[itcnb.datasets.Plot], hidden: dict[str, Hidden], folder: Path) -> None:
-    """Fit a judge for each network, on crowns that were found at sites new to their finder."""
+def fit_confidence_models(
+    plots: list[itcnb.datasets.Plot], hidden: dict[str, Hidden], folder: Path
+) -> None:
+    """Fit each network's confidence model, on crowns found at sites new to their finder."""
     crowns_of_fold: dict[int, list[pd.DataFrame]] = {fold: [] for fold in FOLDS}
     # Stems and point labels are matched far more easily, and would blur what a confidence means.
     with_boxes = [plot for plot in plots if plot.reference.kind == "boxes"]
-    for plot in track(with_boxes, "Judging crowns"):
+    for plot in track(with_boxes, "Matching crowns"):
         fold = hidden[plot.name].with_site
-        crowns_of_fold[fold].append(judged_crowns(plot, fold_file(folder, fold)))
+        crowns_of_fold[fold].append(matched_crowns(plot, fold_file(folder, fold)))
     crowns = {fold: pd.concat(tables) for fold, tables in crowns_of_fold.items()}
 
-    fit_judge(pd.concat(crowns.values())).write(folder / f"{net.ALL_SITES}.json")
+    fit_confidence_model(pd.concat(crowns.values())).write(folder / f"{net.ALL_SITES}.json")
     for fold in FOLDS:
         others = pd.concat([crowns[other] for other in FOLDS if other != fold])
-        fit_judge(others).write(fold_file(folder, fold).with_suffix(".json"))
+        fit_confidence_model(others).write(fold_file(folder, fold).with_suffix(".json"))
 
 
 def copy_into_package(folder: Path) -> None:
@@ -93,7 +101,7 @@ def main() -> None:
     plots = real_plots()
     hidden = hide(plots)
     train_networks(plots, hidden, options.out, options.steps, options.seed)
-    fit_judges(plots, hidden, options.out)
+    fit_confidence_models(plots, hidden, options.out)
     if options.write:
         copy_into_package(options.out)
     print(f"Score them with: python -m benchmarks.held_out {options.out}")

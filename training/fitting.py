@@ -1,4 +1,4 @@
-"""The training loop, and the export of its network."""
+"""The optimiser, the training loop, and the export of the trained network."""
 
 import copy
 import warnings
@@ -10,16 +10,17 @@ import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from itcnb.core.runtime.progress import track
-from training import stands
-from training.examples import Example
-from training.loss import loss_of
-from training.model import UNet
-from training.optimiser import Optimiser
-from training.patches import SIDE, draw_patch
-from training.targets import Targets, targets_of
+from training.examples import SIMULATED_SITE, Example
+from training.model import UNet, loss_of
+from training.patches import SIDE, Targets, draw_patch, targets_of
+
+_LEARNING_RATE = 4e-3
+_WEIGHT_DECAY = 0.1
+# The rate climbs over this share of the steps, and then falls in a straight line to 0.
+_WARM_UP_SHARE = 0.03
 
 _LAYER_COUNT = 16
-_ANSWER_COUNT = 6
+_OUTPUT_COUNT = 6
 _BATCH_SIZE = 8
 # The network that is kept is a running mean of the weights over about this share of the steps.
 _AVERAGED_SHARE = 0.1
@@ -30,6 +31,50 @@ _SITE_EXPONENT = 0.35
 _SIMULATED_SHARE = 0.18
 
 
+def _as_matrix(kernels: torch.Tensor) -> torch.Tensor:
+    """A convolution's kernels as one row for each output channel."""
+    return kernels.permute(0, 2, 3, 1).flatten(start_dim=1)
+
+
+class Optimiser:
+    """Muon for the inner convolutions, and AdamW for the other weights.
+
+    Muon steps equally far along every direction of a layer's gradient. For a run of minutes, that
+    learns more than AdamW alone does.
+    """
+
+    def __init__(self, network: UNet, steps: int) -> None:
+        self._network = network
+        outer = {id(network.first[0].weight), id(network.last.weight)}
+        weights = list(network.parameters())
+        self._kernels = [w for w in weights if w.ndim == 4 and id(w) not in outer]
+        others = [w for w in weights if w.ndim != 4 or id(w) in outer]
+        # Muon takes only matrices. These share their memory with the kernels, stored channels last.
+        self._matrices = [_as_matrix(kernels.detach()) for kernels in self._kernels]
+        self._optimisers = (
+            torch.optim.Muon(
+                self._matrices, _LEARNING_RATE, _WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"
+            ),
+            torch.optim.AdamW(others, _LEARNING_RATE, weight_decay=0, fused=True),
+        )
+
+        def share_of_rate(step: int) -> float:
+            return min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
+
+        self._schedules = [
+            torch.optim.lr_scheduler.LambdaLR(part, share_of_rate) for part in self._optimisers
+        ]
+
+    def step(self) -> None:
+        """Take one step, and clear the gradients."""
+        for matrix, kernels in zip(self._matrices, self._kernels, strict=True):
+            matrix.grad = _as_matrix(kernels.grad)
+        for optimiser, schedule in zip(self._optimisers, self._schedules, strict=True):
+            optimiser.step()
+            schedule.step()
+        self._network.zero_grad()
+
+
 def _chances(examples: list[Example]) -> np.ndarray:
     """How often each example is drawn."""
     plots_at = Counter(example.site for example in examples)
@@ -38,7 +83,7 @@ def _chances(examples: list[Example]) -> np.ndarray:
         crowns_at[example.site] += len(example.outlines)
     sites = [example.site for example in examples]
     chance = np.array([crowns_at[site] ** _SITE_EXPONENT / plots_at[site] for site in sites])
-    is_simulated = np.array(sites) == stands.SITE
+    is_simulated = np.array(sites) == SIMULATED_SITE
     chance[is_simulated] *= _SIMULATED_SHARE / chance[is_simulated].sum()
     chance[~is_simulated] *= (1 - _SIMULATED_SHARE) / chance[~is_simulated].sum()
     return chance
@@ -57,7 +102,7 @@ def fit_network(examples: list[Example], steps: int, seed: int) -> UNet:
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
-    network = UNet(_LAYER_COUNT, _ANSWER_COUNT).to(memory_format=torch.channels_last)
+    network = UNet(_LAYER_COUNT, _OUTPUT_COUNT).to(memory_format=torch.channels_last)
     optimiser = Optimiser(network, steps)
     decay = max(0.0, 1 - _AVERAGING_INTERVAL / (_AVERAGED_SHARE * steps))
     averaged = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True)
@@ -68,8 +113,8 @@ def fit_network(examples: list[Example], steps: int, seed: int) -> UNet:
         layers, targets = _batch([examples[number] for number in drawn], random)
         # Numbers of 16 bits are ample for the layers, and twice as fast.
         with torch.autocast("cpu", torch.bfloat16):
-            answers = network(layers)
-        loss_of(answers.float(), layers[:, 0], targets).backward()
+            outputs = network(layers)
+        loss_of(outputs.float(), layers[:, 0], targets).backward()
         optimiser.step()
         if (step + 1) % _AVERAGING_INTERVAL == 0:
             averaged.update_parameters(network)

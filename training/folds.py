@@ -1,12 +1,21 @@
-"""Which plots each network may not see, so that all can be scored by one that never saw them."""
+"""Which plots each network is not trained on, and the confidence model that is fitted on those.
+
+Every plot can thus be scored by a network that never saw it. None of this needs torch.
+"""
 
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 import shapely
+from sklearn.linear_model import LogisticRegression
 
 import itcnb
-from itcnb.datasets.published.sites import CORE_SITES, NEON_PREFIX, NEON_SITES
+from itcnb.datasets.sites import CORE_SITES, NEON_PREFIX, NEON_SITES
+from itcnb.methods.learned.confidence import GREATEST_DEVIATION, ConfidenceModel, crown_traits
+from itcnb.methods.learned.features import CELL_SIZE
+from itcnb.methods.learned.prediction import PredictionSettings, predict
 
 #: The sites that each fold leaves out whole. The first has those that the lessons score.
 #: Chablais has no crowns to train on, so no network sees it.
@@ -16,6 +25,15 @@ HELD_OUT_SITES = (
     ("osbs", "scbi", "unde", "tall", "onaq", "artemis"),
 )
 FOLDS = range(len(HELD_OUT_SITES))
+
+# `itcnb.add_confidence` rates any method's trees, so the model meets other methods' mistakes too.
+_SHARES = {"auto": 1.0, "watershed": 0.25, "ams3d": 0.25}
+# A tree counts by its site's number of trees to this power, so the large sites do not rule.
+_SITE_EXPONENT = -0.7
+# The inverse of the penalty on the weights. A strong penalty travels best between sites.
+_FREEDOM = 0.01
+_DECIMALS = 4
+_NOT_TRAITS = ["method", "site", "is_matched"]
 
 
 class Hidden(NamedTuple):
@@ -81,3 +99,42 @@ def hide(plots: list[itcnb.datasets.Plot]) -> dict[str, Hidden]:
                 folds.add(alone[other.name])
         hidden[plot.name] = Hidden(with_site, alone[plot.name], frozenset(folds))
     return hidden
+
+
+def matched_crowns(plot: itcnb.datasets.Plot, network: Path) -> pd.DataFrame:
+    """The traits of a plot's trees by several methods, and whether the reference has each."""
+    auto = itcnb.Auto(weights=str(network))
+    prediction = predict(
+        plot.scene, PredictionSettings(network, auto.views, CELL_SIZE), auto.min_height
+    )
+    tables = []
+    for name in _SHARES:
+        result = itcnb.segment(plot.scene, auto if name == "auto" else name)
+        tree_ids, traits = crown_traits(prediction, result.point_labels[prediction.indices])
+        detected = itcnb.evaluate(result, plot.reference).detected.set_index("tree_id")
+        outcome = detected.outcome.reindex(tree_ids).to_numpy()
+        table = pd.DataFrame(traits).assign(
+            method=name, site=plot.site, is_matched=outcome == "matched"
+        )
+        # The reference says nothing of the others, which stand outside its area.
+        tables.append(table[np.isin(outcome, ["matched", "false"])])
+    return pd.concat(tables, ignore_index=True)
+
+
+def fit_confidence_model(crowns: pd.DataFrame) -> ConfidenceModel:
+    """A confidence model from the rows that `matched_crowns` gave."""
+    traits = crowns.drop(columns=_NOT_TRAITS)
+    trees_at_site = crowns.groupby(["site", "method"]).is_matched.transform("size")
+    weight = crowns.method.map(_SHARES) * trees_at_site**_SITE_EXPONENT
+    mean = traits.mean().round(_DECIMALS)
+    deviation = traits.std().round(_DECIMALS)
+    standardised = ((traits - mean) / deviation).clip(-GREATEST_DEVIATION, GREATEST_DEVIATION)
+    regression = LogisticRegression(C=_FREEDOM)
+    regression.fit(standardised, crowns.is_matched, sample_weight=weight / weight.mean())
+    return ConfidenceModel(
+        traits=list(traits),
+        mean=mean.tolist(),
+        deviation=deviation.tolist(),
+        weights=regression.coef_[0].round(_DECIMALS).tolist(),
+        bias=round(float(regression.intercept_[0]), _DECIMALS),
+    )

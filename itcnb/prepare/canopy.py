@@ -1,18 +1,11 @@
-"""Canopy surfaces from points, and the smoothing of rasters that may have cells without data.
-
-Each innermost loop runs along a row and does the same to every column, which lets the processor
-work on many columns at once.
-
-SciPy has both filters, and scikit-image calls SciPy's. Its median cannot skip cells without data,
-and is several times slower in the small windows that canopy models need. Its Gaussian is nearly as
-fast as ours, but importing it takes longer than smoothing a whole survey does.
-``benchmarks/own_routines.py`` measures both.
+"""Canopy surfaces from points, and filters for rasters that may have cells without data.
 
 The highest point in each cell gives a surface with two faults. A hole is a cell that no pulse hit.
 A pit is a cell whose pulses all slipped deep into a crown before they were reflected.
 
-Holes are filled by a loop of our own, which visits only the neighbours of empty cells. That is
-several times as fast as filtering the whole raster with SciPy (see ``benchmarks/own_routines.py``).
+The median, the filling of holes and the greatest value in a window are our own. SciPy's median
+cannot skip cells without data, and its versions of all three are several times slower in the small
+windows that canopy models need. ``benchmarks/own_routines.py`` measures them.
 """
 
 import math
@@ -61,8 +54,9 @@ def _order_pairs(lower: np.ndarray, upper: np.ndarray) -> None:
 def _sort_windows(values: np.ndarray, row: int, width: int, ranked: np.ndarray) -> np.ndarray:
     """Sort the window around each cell of a row into that cell's column of `ranked`.
 
-    This is an insertion sort, done for all the windows at once. A cell without data, or beyond the
-    raster, counts as infinite and so sorts last. Returns how many real values each window has.
+    This is an insertion sort, done for all the windows at once, so that the processor can work on
+    many columns together. A cell without data, or beyond the raster, counts as infinite and so
+    sorts last. Returns how many real values each window has.
     """
     rows, columns = values.shape
     reach = width // 2
@@ -103,20 +97,6 @@ def median_of_rows(values: np.ndarray, width: int, out: np.ndarray, first: int, 
             out[row, column] = np.nan if np.isnan(values[row, column]) else middle
 
 
-@compiled()
-def blur_columns(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each cell's weighted sum of the cells above and below it. The middle weight is its own."""
-    rows, columns = values.shape
-    reach = len(weights) // 2
-    blurred = np.zeros_like(values)
-    for row in range(rows):
-        for other_row in range(max(row - reach, 0), min(row + reach + 1, rows)):
-            weight = weights[other_row - row + reach]
-            for column in range(columns):
-                blurred[row, column] += weight * values[other_row, column]
-    return blurred
-
-
 def median(values: np.ndarray, width: int) -> np.ndarray:
     """The median of a square window `width` cells wide, over the cells that have data.
 
@@ -141,28 +121,19 @@ def median(values: np.ndarray, width: int) -> np.ndarray:
     return filtered
 
 
-def _blur(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Blur down the columns and then along the rows, which for a Gaussian equals a round window."""
-    blurred = blur_columns(values.astype(float), weights)
-    transposed = np.ascontiguousarray(blurred.T)
-    return blur_columns(transposed, weights).T
-
-
 def gaussian(values: np.ndarray, sigma: float) -> np.ndarray:
     """A Gaussian mean over the cells that have data; `sigma` is in cells."""
-    reach = int(_SIGMAS_OF_REACH * sigma + 0.5)
-    if reach == 0:
-        return values
-    offsets = np.arange(-reach, reach + 1)
-    weights = np.exp(-0.5 * (offsets / sigma) ** 2)
+    from scipy import ndimage  # the default method needs no Gaussian, and so never imports it
+
+    def blur(layer: np.ndarray) -> np.ndarray:
+        return ndimage.gaussian_filter(
+            layer, sigma, output=float, mode="constant", truncate=_SIGMAS_OF_REACH
+        )
 
     # Dividing by the weight of only the cells with data keeps the canopy from sagging at a gap.
     has_data = np.isfinite(values)
-    weighted_sum = _blur(np.where(has_data, values, 0), weights)
-    total_weight = _blur(has_data, weights)
-    mean = np.full(values.shape, np.nan)
-    np.divide(weighted_sum, total_weight, out=mean, where=has_data)
-    return mean.astype(np.float32)
+    total_weight = np.where(has_data, blur(has_data), np.nan)
+    return (blur(np.where(has_data, values, 0)) / total_weight).astype(np.float32)
 
 
 def smooth(values: np.ndarray, kind: str, width: float) -> np.ndarray:
@@ -180,6 +151,63 @@ def smooth(values: np.ndarray, kind: str, width: float) -> np.ndarray:
         whole_cells = max(1, round(width))
         return median(values, whole_cells)
     return values
+
+
+def _combine_neighbours(values: np.ndarray, combine: np.ufunc, step: int = 1) -> np.ndarray:
+    """Combine each cell with those `step` cells north and south, and then east and west."""
+    down_columns = values.copy()
+    combine(down_columns[step:], values[:-step], out=down_columns[step:])
+    combine(down_columns[:-step], values[step:], out=down_columns[:-step])
+    along_rows = down_columns.copy()
+    combine(along_rows[:, step:], down_columns[:, :-step], out=along_rows[:, step:])
+    combine(along_rows[:, :-step], down_columns[:, step:], out=along_rows[:, :-step])
+    return along_rows
+
+
+def highest_within(values: np.ndarray, reach: int = 1) -> np.ndarray:
+    """The greatest value up to `reach` cells away, in rows and in columns. This is a dilation.
+
+    Examples
+    --------
+    >>> highest_within(np.array([[0, 0, 0, 7, 0]]), reach=1).tolist()
+    [[0, 0, 7, 7, 7]]
+    """
+    for _ in range(reach):
+        values = _combine_neighbours(values, np.maximum)
+    return values
+
+
+def closed(values: np.ndarray, reach: int) -> np.ndarray:
+    """The raster with its hollows levelled, if they are at most twice `reach` cells wide.
+
+    Examples
+    --------
+    >>> closed(np.array([[5, 5, 0, 5, 5, 0, 0, 0]]), reach=1).tolist()
+    [[5, 5, 5, 5, 5, 0, 0, 0]]
+    """
+    values = highest_within(values, reach)
+    for _ in range(reach):
+        values = _combine_neighbours(values, np.minimum)
+    return values
+
+
+def summed(values: np.ndarray, steps: tuple[int, ...]) -> np.ndarray:
+    """Sums over 3 by 3 cells, taken again for each of `steps` with the cells that far apart.
+
+    The steps (1,) give a plain sum, and (1, 1, 2) a bell-shaped one over 9 by 9 cells.
+    """
+    for step in steps:
+        values = _combine_neighbours(values, np.add, step)
+    return values
+
+
+def group_means(groups: np.ndarray, values: np.ndarray, group_count: int) -> np.ndarray:
+    """The mean of the known values in each numbered group; NaN for a group that has none."""
+    is_known = np.isfinite(values)
+    totals = np.bincount(groups[is_known], weights=values[is_known], minlength=group_count)
+    counts = np.bincount(groups[is_known], minlength=group_count)
+    with np.errstate(invalid="ignore"):
+        return totals / counts
 
 
 @compiled()

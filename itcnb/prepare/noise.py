@@ -8,7 +8,7 @@ The search for isolated points is our own, because it stops as soon as a point h
 neighbours. Asking SciPy's KDTree for them takes longer than all the rest of a survey (see
 ``benchmarks/own_routines.py``).
 
-They come in thousands, so none of them is isolated. What gives them away is the empty air beneath.
+The points of a cloud come in thousands, so none is isolated. They are known by the air beneath.
 """
 
 from collections.abc import Collection

@@ -10,12 +10,11 @@ from itcnb.core.geometry.points import Points, canonical_order, nominal, point_d
 from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.runtime.progress import announce
 from itcnb.io.rasters.canopy import CanopyRaster
-from itcnb.prepare.coverage import notes_on_uneven_density
+from itcnb.prepare.ground.choice import notes_on_surface_model
 from itcnb.prepare.ground.heights import with_cliffs_mended, with_heights
-from itcnb.prepare.ground.hidden import notes_on_surface_model
 from itcnb.prepare.noise import sort_out_noise
 from itcnb.prepare.options import Options
-from itcnb.prepare.prepared import LEFT_OUT, Prepared
+from itcnb.prepare.prepared import LEFT_OUT, Prepared, notes_on_uneven_density
 from itcnb.prepare.structures.detection import find_structures
 
 # The origin lies this many metres outside the scan. That keeps cell borders off the centimetre and

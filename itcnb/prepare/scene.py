@@ -22,10 +22,9 @@ from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.rasters.canopy import CanopyRaster, is_raster, read_canopy
 from itcnb.io.rasters.images import as_image
 from itcnb.prepare.canopy import canopy_surface, smooth
-from itcnb.prepare.coverage import outline
 from itcnb.prepare.options import Options
 from itcnb.prepare.pipeline import prepare_cells, prepare_cloud
-from itcnb.prepare.prepared import Prepared
+from itcnb.prepare.prepared import Prepared, outline
 
 if TYPE_CHECKING:
     import shapely

@@ -7,6 +7,7 @@ import numpy as np
 from itcnb.core.errors import ParameterError
 from itcnb.core.notes import Note
 from itcnb.core.runtime.progress import announce
+from itcnb.prepare.canopy import group_means
 from itcnb.results.result import Result, check_is_result
 from itcnb.uncertainty.ensembles import Templates, build_ensembles
 from itcnb.uncertainty.segments import ShapeSettings
@@ -19,15 +20,6 @@ FIELD = "shape_probability"
 DEFAULT_THRESHOLD = 0.1
 
 
-def _group_means(groups: np.ndarray, values: np.ndarray, group_count: int) -> np.ndarray:
-    """The mean of the known values in each numbered group; NaN for a group that has none."""
-    is_known = np.isfinite(values)
-    totals = np.bincount(groups[is_known], weights=values[is_known], minlength=group_count)
-    counts = np.bincount(groups[is_known], minlength=group_count)
-    with np.errstate(invalid="ignore"):
-        return totals / counts
-
-
 def _tree_ids(result: Result) -> np.ndarray:
     """The ids in rising order, as in ``result.trees``, without the cost of measuring the trees."""
     return result.point_labels[result.top_points]
@@ -36,7 +28,7 @@ def _tree_ids(result: Result) -> np.ndarray:
 def _tree_means(result: Result, probability: np.ndarray) -> np.ndarray:
     """The mean probability of each tree's points, in the order of ``result.trees``."""
     id_count = int(result.point_labels.max(initial=0)) + 1
-    mean_of_id = _group_means(result.point_labels, probability, id_count)
+    mean_of_id = group_means(result.point_labels, probability, id_count)
     return mean_of_id[_tree_ids(result)]
 
 
@@ -44,7 +36,7 @@ def _cell_means(result: Result, probability: np.ndarray) -> np.ndarray:
     """The mean probability of the points in each cell of ``result.chm``."""
     rows, columns = result.scene.grid(result.resolution).shape
     cells = result.scene.cells(result.resolution)
-    means = _group_means(cells, probability, rows * columns)
+    means = group_means(cells, probability, rows * columns)
     return means.reshape(rows, columns).astype(np.float32)
 
 
@@ -240,5 +232,5 @@ def filter_by_probability(result: Result, threshold: float = DEFAULT_THRESHOLD) 
         code="filtered_points",
     )
     return filtered.with_extras(
-        columns, fields=result.fields, rasters=result.rasters, notes=(note,)
+        columns, fields=result.fields, rasters=result.rasters, notes=(note,), legend=result.declared
     )

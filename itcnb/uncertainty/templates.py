@@ -186,14 +186,9 @@ class TemplateLibrary:
                 "Templates come from results", "give one, or a list of them.", code="wrong_object"
             )
 
-        def templates_of(plot: Result) -> TemplateLibrary:
-            library, _ = cls.of_segments(tree_segments(plot, settings), settings.upper_share)
-            return library
-
-        pooled = templates_of(plots[0])
-        for plot in plots[1:]:
-            pooled += templates_of(plot)
-        return pooled
+        segments = (tree_segments(plot, settings) for plot in plots)
+        first, *others = (cls.of_segments(each, settings.upper_share)[0] for each in segments)
+        return sum(others, start=first)
 
     def __add__(self, other: TemplateLibrary) -> TemplateLibrary:
         """These templates, then those of the other that are new."""

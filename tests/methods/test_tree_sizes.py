@@ -16,7 +16,6 @@ STANDS = {
     "savanna oaks": (3, 24, 12, 8, 10, {}),
     "giants": (3, 20, 88, 8, 10, {}),
 }
-HIDDEN = "Much of the vegetation is low, and is in no tree"
 
 
 def planted(name, **options):
@@ -26,7 +25,7 @@ def planted(name, **options):
 
 
 def has_the_note(result):
-    return any(HIDDEN in note for note in result.notes)
+    return any(note.code == "low_vegetation" for note in result.notes)
 
 
 @pytest.mark.parametrize("method", ["net", "auto"])
@@ -58,6 +57,7 @@ def test_the_note_names_the_other_settings_that_hide_small_trees():
     result = itcnb.segment(table, "watershed")
     assert len(result.trees) < len(trees) / 2
     assert result.notes[-1].endswith("lower min_height (now 2 m) and min_area and smoothing_size.")
+    assert [option.of for option in result.notes[-1].cure.options] == ["method"] * 3
 
     seedlings, _, settings = planted("seedlings")
     lowered = itcnb.segment(seedlings, "watershed", **settings)

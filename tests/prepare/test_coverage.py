@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from itcnb.prepare.coverage import outline
+from itcnb.prepare.prepared import outline
 
 # 60 m by 50 m, with four points in each square metre.
 X, Y = np.mgrid[0.25:60:0.5, 0.25:50:0.5].reshape(2, -1)

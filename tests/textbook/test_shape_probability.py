@@ -217,7 +217,11 @@ def test_the_fast_version_has_the_same_alpha_shapes(centred_trees):
         assert alpha_shape(points).size == pytest.approx(volume_of(steps.alpha_shape(points)))
 
 
-@pytest.mark.parametrize("changes", [{"rotations": 1}, {"rotations": 3, "edge_margin": 4}], ids=str)
+@pytest.mark.parametrize(
+    "changes",
+    [pytest.param({"rotations": 1}, marks=pytest.mark.slow), {"rotations": 3, "edge_margin": 4}],
+    ids=str,
+)
 def test_the_fast_version_has_nearly_the_same_probability(result, arrays, changes):
     probability = textbook.shape_probability(**arrays, **(SETTINGS | changes))
     fast = itcnb.shape_probability(result, fast_settings(**changes))[result.scene.points.index]

@@ -6,14 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from itcnb.datasets.published.sites import CORE_SITES
+from itcnb.datasets.sites import CORE_SITES
 from tests import scans
 from training import folds
-from training.examples import from_point_labels
-from training.judging import fit_judge
-from training.patches import SIDE, Patch, draw_patch
-from training.stands import simulated_example
-from training.targets import targets_of
+from training.examples import from_point_labels, simulated_example
+from training.folds import fit_confidence_model
+from training.patches import SIDE, Patch, draw_patch, targets_of
 
 
 @pytest.fixture(scope="module")
@@ -57,15 +55,16 @@ def test_a_seed_fixes_a_simulated_example():
     assert not np.array_equal(first.outlines, simulated_example(6, seed=1).outlines)
 
 
-def test_the_judge_recovers_a_known_chance():
+def test_the_confidence_model_recovers_a_known_chance():
     random = np.random.default_rng(0)
     heat = random.normal(size=20_000)
     chance = 1 / (1 + np.exp(-1.5 * heat))
     crowns = pd.DataFrame({"heat": heat, "method": "auto", "site": "one"})
-    judge = fit_judge(crowns.assign(is_matched=random.random(20_000) < chance))
-    assert judge.chance({"heat": heat}) == pytest.approx(chance, abs=0.03)
+    model = fit_confidence_model(crowns.assign(is_matched=random.random(20_000) < chance))
+    assert model.chance({"heat": heat}) == pytest.approx(chance, abs=0.03)
 
 
+@pytest.mark.slow
 def test_no_network_sees_the_ground_that_it_is_scored_on(data_dir):
     plots = folds.real_plots()
     hidden = folds.hide(plots)

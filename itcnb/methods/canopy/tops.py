@@ -1,12 +1,6 @@
 """Tree tops on a canopy model: its local maxima, or the user's own tops placed on it.
 
-scikit-image finds local maxima too, but has no window that changes with height, and importing it
-takes longer than finding the tops of a whole survey here (see docs/speed.md).
-
 Cells are named by their flat index, ``row * columns + column``.
-
-A top that was clicked on a photograph, or measured at the stem, is usually a metre or so from the
-apex. A crown that grew from there would stop short of its own summit, so each top first climbs.
 """
 
 from typing import NamedTuple
@@ -16,81 +10,26 @@ import numpy as np
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.notes import Note
 from itcnb.core.runtime.jit import compiled
+from itcnb.prepare.canopy import highest_within
 
 # Keeps a cell that lies exactly on a window's rim inside it, whatever the rounding.
 _ROUNDING = 1e-6
 
 # A top moves no further than this, in metres. A summit beyond that is another tree's.
 _LONGEST_CLIMB = 2.0
-#: How each note on dropped tops begins.
-DROPPED_TOPS = "Your tops that gave no tree"
 
 
-@compiled(inline="always")
-def _middle_cell(plateau: np.ndarray, columns: int) -> np.int64:
-    """The cell nearest the plateau's centre; of equally near ones, the first in the raster."""
-    size = len(plateau)
-    row_sum = 0
-    column_sum = 0
-    for cell in plateau:
-        row_sum += cell // columns
-        column_sum += cell % columns
-
-    middle = np.int64(plateau[0])
-    least_distance = np.inf
-    for cell in plateau:
+def _middle_cells(cells: np.ndarray, plateaus: np.ndarray) -> np.ndarray:
+    """Of each plateau's cells, the one nearest its centre; of equally near ones, the first."""
+    plateau = plateaus.ravel()[cells]
+    size = np.bincount(plateau)[plateau]
+    distance = np.zeros(len(cells))
+    for position in np.unravel_index(cells, plateaus.shape):
         # Scaled by the size rather than divided by it, so that equal distances stay equal.
-        down = cell // columns * size - row_sum
-        across = cell % columns * size - column_sum
-        distance = down**2.0 + across**2.0
-        if distance < least_distance or (distance == least_distance and cell < middle):
-            middle = np.int64(cell)
-            least_distance = distance
-    return middle
-
-
-@compiled()
-def mark_local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
-    """A flat mask with one cell for each plateau that no neighbouring cell overtops.
-
-    A plateau is a set of touching cells of one height. Most are a single cell.
-    """
-    rows, columns = canopy.shape
-    is_maximum = np.zeros(canopy.size, np.bool_)
-    is_visited = np.zeros(canopy.shape, np.bool_)
-    plateau = np.empty(canopy.size, np.int32)
-
-    for first_row in range(rows):
-        for first_column in range(columns):
-            level = canopy[first_row, first_column]
-            is_canopy = level >= min_height  # False for NaN too
-            if is_visited[first_row, first_column] or not is_canopy:
-                continue
-            is_visited[first_row, first_column] = True
-            plateau[0] = first_row * columns + first_column
-            size = 1
-
-            # Look around each cell of the plateau in turn; an equally high neighbour joins it.
-            is_overtopped = False
-            row = first_row
-            column = first_column
-            examined = 0
-            while examined < size:
-                if examined > 0:
-                    row, column = divmod(plateau[examined], columns)
-                examined += 1
-                for near_row in range(max(row - 1, 0), min(row + 2, rows)):
-                    for near_column in range(max(column - 1, 0), min(column + 2, columns)):
-                        height = canopy[near_row, near_column]
-                        is_overtopped |= height > level
-                        if height == level and not is_visited[near_row, near_column]:
-                            is_visited[near_row, near_column] = True
-                            plateau[size] = near_row * columns + near_column
-                            size += 1
-
-            if not is_overtopped:
-                is_maximum[_middle_cell(plateau[:size], columns)] = True
-    return is_maximum
+        distance += (position * size - np.bincount(plateau, position)[plateau]) ** 2
+    nearest_first = np.lexsort((distance, plateau))
+    _, first = np.unique(plateau[nearest_first], return_index=True)
+    return np.sort(cells[nearest_first[first]])
 
 
 @compiled(inline="always")
@@ -112,20 +51,11 @@ def _is_highest_within(
     return True
 
 
-@compiled()
-def mark_highest_in_window(canopy: np.ndarray, maxima: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """A mask of the local maxima that are the highest within their own radius, in cells."""
-    is_top = np.zeros(canopy.shape, np.bool_)
-    for i in range(len(maxima)):
-        row, column = divmod(maxima[i], canopy.shape[1])
-        is_top[row, column] = _is_highest_within(canopy, is_top, row, column, radii[i])
-    return is_top
-
-
 def local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
     """The cells, in order, that none of their eight neighbours overtops.
 
-    A flat top gives one cell, the one nearest its middle.
+    A flat top gives one cell, the one nearest its middle. scikit-image's ``local_maxima`` marks
+    the same tops, but takes longer to import than this takes for a whole survey.
 
     Examples
     --------
@@ -133,9 +63,20 @@ def local_maxima(canopy: np.ndarray, min_height: float) -> np.ndarray:
     >>> local_maxima(canopy, min_height=2).tolist()
     [2, 5]
     """
-    return np.flatnonzero(mark_local_maxima(canopy, float(min_height)))
+    from scipy import ndimage  # the default method never needs it
+
+    is_canopy = canopy >= np.float64(min_height)
+    heights = np.where(is_canopy, canopy, -np.inf)
+    is_highest = is_canopy & (heights == highest_within(heights))
+    plateaus, count = ndimage.label(is_highest, structure=np.ones((3, 3)))
+    # A plateau is only a ledge if it runs on into a cell that is overtopped.
+    runs_on = is_highest & (heights == highest_within(np.where(is_highest, -np.inf, heights)))
+    is_ledge = np.bincount(plateaus[runs_on], minlength=count + 1) > 0
+    cells = np.flatnonzero(is_highest)
+    return _middle_cells(cells[~is_ledge[plateaus.flat[cells]]], plateaus)
 
 
+@compiled()
 def highest_in_window(canopy: np.ndarray, maxima: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """The local maxima that no cell within their radius, given in cells, overtops.
 
@@ -148,7 +89,13 @@ def highest_in_window(canopy: np.ndarray, maxima: np.ndarray, radii: np.ndarray)
     >>> highest_in_window(canopy, maxima=np.array([2, 5]), radii=np.array([2.0, 2.0])).tolist()
     [2]
     """
-    return np.flatnonzero(mark_highest_in_window(canopy, maxima, radii))
+    is_top = np.zeros(canopy.shape, np.bool_)
+    stays = np.zeros(len(maxima), np.bool_)
+    for i in range(len(maxima)):
+        row, column = divmod(maxima[i], canopy.shape[1])
+        stays[i] = _is_highest_within(canopy, is_top, row, column, radii[i])
+        is_top[row, column] = stays[i]
+    return maxima[stays]
 
 
 def parkan_radius(height: np.ndarray) -> np.ndarray:
@@ -219,6 +166,9 @@ def place_tops(
 ) -> PlacedTops:
     """Find the cells for tops in local metres.
 
+    A top that was clicked on a photograph, or measured at the stem, is usually a metre or so from
+    the apex. A crown that grew from there would stop short of its summit, so each top first climbs.
+
     Examples
     --------
     The first top climbs to the summit, the second stands in a gap, and the third is off the map.
@@ -261,5 +211,6 @@ def notes_on_dropped(placed: PlacedTops, tree_count: int, min_height: float) -> 
     if not reasons:
         return ()
     dropped = sum(counts.values())
-    cause = f"{DROPPED_TOPS}: {dropped:,} of {dropped + tree_count:,} ({'; '.join(reasons)})."
+    total = dropped + tree_count
+    cause = f"Your tops that gave no tree: {dropped:,} of {total:,} ({'; '.join(reasons)})."
     return (Note(cause, code="dropped_tops"),)

@@ -9,7 +9,7 @@ import numpy as np
 
 from itcnb.core.runtime.jit import compiled
 from itcnb.methods.base import crown_floor_parameter
-from itcnb.methods.canopy.seeded import SeededMethod
+from itcnb.methods.canopy.base import SeededMethod
 from itcnb.prepare.scene import Scene
 
 _LEVELS_PER_METRE = 1000
@@ -122,7 +122,7 @@ class Watershed(SeededMethod):
         smoothed = self.canopy(scene)
         top_heights = smoothed.ravel()[self.top_cells(scene)]
         floor_of_crown = self.crown_floor * np.append(0, top_heights)  # crown 0 is no tree
-        # Smoothing pulls a crown's rim down, so the rim is judged unsmoothed too.
+        # Smoothing pulls a crown's rim down, so the rim is tested unsmoothed too.
         unsmoothed = scene.canopy(self.resolution, self.surface)
         is_high_enough = np.maximum(smoothed, unsmoothed) >= floor_of_crown[crowns]
         return np.where(is_high_enough, crowns, 0)

@@ -12,6 +12,7 @@ from itcnb.io.rasters.images import Image
 from itcnb.methods.canopy.tops import local_maxima
 from itcnb.methods.canopy.watershed import flood
 from itcnb.prepare import imagery
+from itcnb.prepare.canopy import group_means
 from itcnb.prepare.scene import Scene
 
 # The paper's 0.035 is about a quarter of a canopy's median reflectance, and that share carries
@@ -87,14 +88,8 @@ class CrownGraph:
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """The mean over each node's cells of a raster on the same grid, passing over NaN."""
-        is_known = np.isfinite(values)
-        segment = self.segments[is_known]
-        segment_count = len(self.top_cells) + 1
         # Segment 0 is the masked cells, and no node.
-        totals = np.bincount(segment, weights=values[is_known], minlength=segment_count)[1:]
-        counts = np.bincount(segment, minlength=segment_count)[1:]
-        unknown = np.full(len(counts), np.nan)
-        return np.divide(totals, counts, out=unknown, where=counts > 0)
+        return group_means(self.segments, values, len(self.top_cells) + 1)[1:]
 
     def transect_ranges(self) -> np.ndarray:
         """For each link, the range of heights on the straight line between its two tops."""
@@ -130,18 +125,12 @@ def build_graph(
 
 
 class Colours(NamedTuple):
-    """An image on the canopy model's cells.
+    """An image on the canopy model's cells."""
 
-    Attributes
-    ----------
-    values : ndarray
-        (band, y, x), with NaN where the image has nothing.
-    are_known_bands : bool
-        True if they are blue, green, red and perhaps near infrared. False if the image does not
-        say which those are, so that they are many bands spread over all of it.
-    """
-
+    #: (band, y, x), with NaN where the image has nothing.
     values: np.ndarray
+    #: True if they are blue, green, red and perhaps near infrared. False if the image does not
+    #: say which those are, so that they are many bands spread over all of it.
     are_known_bands: bool
 
 

@@ -12,7 +12,7 @@ from itcnb.core.geometry.grid import Frame, Grid
 from itcnb.core.notes import Note
 from itcnb.methods.canopy.watershed import flood
 from itcnb.prepare import imagery
-from itcnb.prepare.canopy import median
+from itcnb.prepare.canopy import group_means, median
 from itcnb.prepare.scene import Scene, as_scene
 from itcnb.results.result import Result
 
@@ -280,10 +280,7 @@ def as_tree_types(scene: Scene, given: Any) -> TreeTypes:
 
 def _conifer_share(crowns: np.ndarray, is_conifer: np.ndarray) -> np.ndarray:
     """For each cell, the share of its crown that lies on conifer cells."""
-    cells = np.bincount(crowns.ravel())
-    conifer_cells = np.bincount(crowns.ravel(), weights=is_conifer.ravel())
-    share_of_crown = conifer_cells / np.maximum(cells, 1)
-    return share_of_crown[crowns]
+    return group_means(crowns, is_conifer, crowns.max() + 1)[crowns]
 
 
 def _flood_gaps(canopy: np.ndarray, crowns: np.ndarray, may_flood: np.ndarray) -> np.ndarray:

@@ -1,8 +1,7 @@
-"""The default method: the network's crowns, and the trees that stand under them."""
+"""The default method, which adds the understory to the network's crowns, and its confidence."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Self
+from functools import wraps
+from typing import Self
 
 import numpy as np
 import param
@@ -12,14 +11,12 @@ from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Quantity
 from itcnb.methods.learned.confidence import ConfidenceModel, crown_traits
-from itcnb.methods.learned.net import Net, judge_of
+from itcnb.methods.learned.net import Net, confidence_model
 from itcnb.methods.learned.understory import add_understory
 from itcnb.methods.points.base import PointMethod
 from itcnb.methods.points.neighbours import nearest_points
 from itcnb.prepare.scene import Scene
-
-if TYPE_CHECKING:
-    from itcnb.results.result import Result
+from itcnb.results.result import Result, check_is_result
 
 _STANDARD_HEIGHT = 20.0  # m
 # What is reported of a scan that has no tree.
@@ -32,11 +29,11 @@ _POINTED = 2.0
 _ROUNDED = 1.0
 
 
-def _typical_crown(traits: dict[str, np.ndarray], judge: ConfidenceModel) -> tuple[float, float]:
+def _typical_crown(traits: dict[str, np.ndarray], model: ConfidenceModel) -> tuple[float, float]:
     """The radius at the standard height and the pointedness, of mostly the surest crowns."""
     if not len(traits["log_radius"]):
         return _USUAL_RADIUS, _USUAL_POINTEDNESS
-    weights = (judge.chance(traits) + 0.001) ** 2 * np.exp(traits["log_radius"])
+    weights = (model.chance(traits) + 0.001) ** 2 * np.exp(traits["log_radius"])
     # A crown's radius grows roughly with the square root of its tree's height.
     log_radius = traits["log_radius"] - 0.5 * (traits["log_height"] - np.log(_STANDARD_HEIGHT))
     radius = np.exp(np.average(log_radius, weights=weights))
@@ -57,7 +54,7 @@ def _attach_leftovers(points: Points, labels: np.ndarray, reach: float) -> np.nd
     return labels
 
 
-class Auto(Net, PointMethod):
+class Auto(Net):
     """Find crowns with the network from several sides, and then the trees that stand under them.
 
     It needs no settings, and decides each tree from the points near it alone. A crown that it is
@@ -119,11 +116,21 @@ class Auto(Net, PointMethod):
     )
     views = param.Integer(4)
     attach_distance = Quantity(
-        0.0, unit="m", doc="A point that is in no tree joins one this near; 0 leaves it out"
+        0.0,
+        unit="m",
+        bounds=(0, 20),
+        softbounds=(0, 3),
+        step=0.25,
+        precedence=0.51,
+        doc="A point that is in no tree joins one this near; 0 leaves it out",
     )
     thinning = Quantity(
         15.0,
         unit="points/m²",
+        bounds=(0, 10_000),
+        softbounds=(0, 100),
+        step=5,
+        precedence=0.8,
         doc="Trees under the canopy are sought among this many of the points; 0 takes all",
     )
 
@@ -142,10 +149,6 @@ class Auto(Net, PointMethod):
             measured_radius=radius,
             measured_pointedness=pointedness,
         )
-
-    def cluster(self, scene: Scene, points: Points) -> np.ndarray:
-        working_indices, _ = self.working_points(scene)
-        return self.resolve(scene).label(scene)[working_indices]
 
     def annotate(self, result: Result) -> Result:
         return super().annotate(result).with_extras(notes=(self.explain(),))
@@ -171,12 +174,42 @@ class Auto(Net, PointMethod):
             code="typical_crown",
         )
 
+    # Auto never calls the next four. Scripts do, to treat it as they treat a `PointMethod`.
+
+    @wraps(PointMethod.working_points)
+    def working_points(self, scene: Scene) -> tuple[np.ndarray, Points]:
+        return PointMethod(min_height=self.min_height, thinning=self.thinning).working_points(scene)
+
+    @wraps(PointMethod.working_density)
+    def working_density(self, scene: Scene) -> float:
+        return PointMethod(thinning=self.thinning).working_density(scene)
+
+    def label_working_points(self, scene: Scene) -> np.ndarray:
+        """Give the labels of the `working_points` alone.
+
+        Parameters
+        ----------
+        scene : Scene
+            The scan.
+
+        Returns
+        -------
+        ndarray of int
+            The tree of each, or 0.
+        """
+        indices, _ = self.working_points(scene)
+        return self.resolve(scene).label(scene)[indices]
+
+    @wraps(PointMethod.cluster)
+    def cluster(self, scene: Scene, points: Points) -> np.ndarray:
+        return self.label_working_points(scene)
+
     def _measure(self, scene: Scene) -> tuple[float, float]:
         if not scene.points.above(self.min_height).any():
             return _USUAL_RADIUS, _USUAL_POINTEDNESS
         announce("Finding crowns")
-        _, traits = crown_traits(self._reading(scene), self._crowns(scene, scale=1.0))
-        return _typical_crown(traits, judge_of(self.weights))
+        _, traits = crown_traits(self._predict(scene), self._crowns(scene, scale=1.0))
+        return _typical_crown(traits, confidence_model(self.weights))
 
     def _whole_scale(self) -> float:
         """All that the settings ask of the crowns' width, as one factor."""
@@ -188,12 +221,61 @@ class Auto(Net, PointMethod):
         least, greatest = self.param.scale.bounds
         return min(max(scale, least), greatest)
 
-    def _label_reading(self, scene: Scene) -> np.ndarray:
-        reading = self._reading(scene)
+    def _label_prediction(self, scene: Scene) -> np.ndarray:
+        prediction = self._predict(scene)
         scale = self._whole_scale()
         labels = self._crowns(scene, scale)
         if scene.has_cloud:
-            labels = add_understory(reading, labels, scale, self.min_area, self.thinning)
+            labels = add_understory(prediction, labels, scale, self.min_area, self.thinning)
         if self.attach_distance:
-            labels = _attach_leftovers(reading.points, labels, self.attach_distance)
+            labels = _attach_leftovers(prediction.points, labels, self.attach_distance)
         return labels
+
+
+def _confidence_of_trees(result: Result) -> np.ndarray:
+    """The result's own confidence, or where it has none, as after an edit, that of `Auto`."""
+    own = result.columns.get("confidence")
+    if own is not None and np.isfinite(own).all():
+        return own
+    announce("Rating the trees")
+    rated = Auto(min_height=result.method.min_height).confidence(result)
+    return rated if own is None else np.where(np.isnan(own), rated, own)
+
+
+def add_confidence(result: Result) -> Result:
+    """Rate each tree of a result by the chance that it would match a reference tree.
+
+    Unlike shape probability, confidence needs no like trees, so it serves broadleaves too.
+    The methods ``auto`` and ``net`` give the column without being asked.
+
+    Parameters
+    ----------
+    result : Result
+        The trees of any method.
+
+    Returns
+    -------
+    Result
+        A copy with a ``confidence`` column from 0 to 1, and a map of it in ``rasters``.
+
+    Examples
+    --------
+    >>> import itcnb
+    >>> stand = itcnb.datasets.simulate("plantation", size=20)
+    >>> rated = add_confidence(itcnb.segment(stand.cloud, "watershed"))
+    >>> bool(rated.trees.confidence.between(0, 1).all())
+    True
+    >>> rated.rasters["confidence"].shape == rated.chm.shape
+    True
+    """
+    check_is_result(result)
+    confidence = _confidence_of_trees(result)
+
+    # Indexing this table with the map of tree ids paints each crown. Id 0, no tree, stays NaN.
+    tree_ids = result.point_labels[result.top_points]
+    confidence_of_id = np.full(tree_ids.max(initial=0) + 1, np.nan, np.float32)
+    confidence_of_id[tree_ids] = confidence
+    cells = confidence_of_id[result.crown_map.values]
+
+    raster = result.scene.raster(cells, "confidence", result.resolution)
+    return result.with_extras(columns={"confidence": confidence}, rasters={"confidence": raster})

@@ -9,7 +9,7 @@ import numpy as np
 
 from itcnb.core.geometry.points import group_by
 from itcnb.core.runtime.jit import compiled
-from itcnb.methods.learned.boxes import Boxes, box_iou
+from itcnb.methods.learned.network import Boxes, box_iou
 from itcnb.methods.learned.prediction import Prediction
 
 # A point is lit if it is above this share of the canopy over it.
@@ -40,7 +40,7 @@ _MEASURES = (
 )
 
 #: A trait counts as at most this many standard deviations from its mean, so that a kind of tree
-#: that the judge never met gets no extreme verdict.
+#: that the model was not fitted on gets no extreme confidence.
 GREATEST_DEVIATION = 3.0
 
 
@@ -114,25 +114,25 @@ def _measure(
 
 
 def crown_traits(
-    reading: Prediction, labels: np.ndarray
+    prediction: Prediction, labels: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The labels above 0 that some point of a reading has, and the traits of those crowns.
+    """The labels above 0 that some point of a prediction has, and the traits of those crowns.
 
     A crown's traits depend on its own points alone, so they stay when other trees are dropped.
     """
     members, starts = group_by(labels, int(labels.max(initial=0)) + 1)
     sizes = np.diff(starts)
     present = np.flatnonzero(sizes[1:]) + 1
-    points = reading.points
+    points = prediction.points
     table = _measure(
         np.append(starts[present], starts[-1]),
         members,
         points.x,
         points.y,
         points.height,
-        reading.surface,
-        reading.canopy_around,
-        reading.votes,
+        prediction.surface,
+        prediction.canopy_around,
+        prediction.votes,
     )
     measures = dict(zip(_MEASURES, table.T, strict=True))
     radius_x = measures["radius_x"]
@@ -140,7 +140,7 @@ def crown_traits(
     radius = (radius_x + radius_y) / 2
     height = np.maximum(measures["height"], _LEAST_LENGTH)
     depth = height - measures["mean_height"] + _LEAST_LENGTH
-    area = np.bincount(labels, reading.area)[present]
+    area = np.bincount(labels, prediction.area)[present]
     traits = {name: measures[name] for name in _TRAITS_AS_MEASURED}
     return present, traits | {
         "log_radius": np.log(radius),
@@ -181,8 +181,8 @@ class ConfidenceModel:
 
         Examples
         --------
-        >>> judge = Judge(["heat"], mean=[0.5], deviation=[0.25], weights=[1.0], bias=0.0)
-        >>> judge.chance({"heat": np.array([0.25, 0.5, 0.75])}).tolist()
+        >>> model = ConfidenceModel(["heat"], mean=[0.5], deviation=[0.25], weights=[1.0], bias=0.0)
+        >>> model.chance({"heat": np.array([0.25, 0.5, 0.75])}).tolist()
         [0.269, 0.5, 0.731]
         """
         values = np.column_stack([traits[name] for name in self.traits])

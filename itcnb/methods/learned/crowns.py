@@ -14,7 +14,7 @@ import numpy as np
 from itcnb.core.geometry.cell_index import CellIndex, index_points, rows_near, run_near
 from itcnb.core.geometry.points import STEPS_PER_METRE
 from itcnb.core.runtime.jit import compiled
-from itcnb.methods.learned.boxes import Boxes, one_for_each_tree
+from itcnb.methods.learned.network import Boxes, box_iou
 from itcnb.methods.learned.prediction import Prediction
 from itcnb.methods.points.neighbours import SEARCH_CELL
 
@@ -22,14 +22,74 @@ from itcnb.methods.points.neighbours import SEARCH_CELL
 class Rule(NamedTuple):
     """Which points a crown may claim, and what makes its claim weaker."""
 
-    reach: float  # it may claim any point this near,
-    upper_reach: float  # and this near if the point is high on the crown,
-    upper_share: float  # which means above this share of the tree's height
-    least_margin: float  # around a small crown, that reaches at least this many metres past its box
-    vote_cost: float  # for each radius by which the point's own vote misses the centre
-    overtopping_cost: float  # for each metre by which the point is higher than the tree
-    greatest_rise: float  # it claims no point that is more metres than this over the tree
-    core: float  # the tree's height is that of the highest point this near
+    reach: float = 1.15  # it may claim any point this near,
+    upper_reach: float = 1.4  # and this near if the point is high on the crown,
+    upper_share: float = 0.65  # which means above this share of the tree's height
+    least_margin: float = 0.9  # that is at least this many metres past the box of a small crown
+    vote_cost: float = 1.0  # for each radius by which the point's own vote misses the centre
+    overtopping_cost: float = 0.2  # for each metre by which the point is higher than the tree
+    greatest_rise: float = 1.0  # it claims no point that is more metres than this over the tree
+    core: float = 0.4  # the tree's height is that of the highest point this near
+
+
+_RULE = Rule()
+# A peak with at least this heat is a sure crown.
+_SURE_HEAT = 0.2
+# A point is part of the canopy if it reaches this share of the greatest height around it.
+_CANOPY_SHARE = 0.7
+# A crown needs this many square metres for each metre that it rises above `min_height`. Less is a
+# branch, or the sliver of a tree that stands outside the scan.
+_SURE_AREA_PER_METRE = 0.1
+_DOUBTFUL_AREA_PER_METRE = 0.5
+# A doubtful crown counts as rising at least this many metres, or every shrub's tip would be one.
+_LEAST_RISE = 1.0
+_FEWEST_POINTS = 5
+
+# Two boxes show one tree if their IoU is above this,
+_SAME_TREE_IOU = 0.3
+# or if the centre of the weaker lies within this many radii of the stronger's.
+_SAME_TREE_DISTANCE = 0.6
+# Metres. Crowns stand a few metres apart, so each cell of the search holds a few.
+_BOX_SEARCH_CELL = 8.0
+
+
+@compiled()
+def _survivors(boxes: Boxes, centres: CellIndex) -> np.ndarray:
+    """Go through the boxes in order. Each that still stands removes the later ones of its tree."""
+    stands = np.ones(len(boxes.x), np.bool_)
+    for box in range(len(stands)):
+        if not stands[box]:
+            continue
+        radii = (boxes.radius_x[box], boxes.radius_y[box])
+        x = round(boxes.x[box] * STEPS_PER_METRE)
+        y = round(boxes.y[box] * STEPS_PER_METRE)
+        # A box that is centred further away than this cannot overlap enough.
+        reach = 2.0 * max(radii) * STEPS_PER_METRE
+        first_row, end_row = rows_near(centres, y, reach)
+        for row in range(first_row, end_row):
+            first, end = run_near(centres, row, x, y, reach)
+            for other in centres.order[first:end]:
+                if other <= box:
+                    continue
+                dx = boxes.x[other] - boxes.x[box]
+                dy = boxes.y[other] - boxes.y[box]
+                iou = box_iou(dx, dy, radii, (boxes.radius_x[other], boxes.radius_y[other]))
+                distance = np.hypot(dx / radii[0], dy / radii[1])
+                if iou > _SAME_TREE_IOU or distance < _SAME_TREE_DISTANCE:
+                    stands[other] = False
+    return stands
+
+
+def one_for_each_tree(boxes: Boxes) -> Boxes:
+    """Of the boxes that show the same tree, keep the hottest. This is non-maximum suppression."""
+    if not len(boxes.x):
+        return boxes
+    # Ties go by position, so that every tile of a survey agrees on the order.
+    boxes = boxes.select(np.lexsort((boxes.x, boxes.y, -boxes.heat)))
+    x = boxes.x.astype(float)
+    y = boxes.y.astype(float)
+    centres = index_points(x, y, np.zeros(len(x)), _BOX_SEARCH_CELL)
+    return boxes.select(_survivors(boxes, centres))
 
 
 @compiled()
@@ -110,31 +170,8 @@ def cover_points(index: CellIndex, proposals: Boxes, order: np.ndarray, reach: f
     return is_taken
 
 
-_RULE = Rule(
-    reach=1.15,
-    upper_reach=1.4,
-    upper_share=0.65,
-    least_margin=0.9,
-    vote_cost=1.0,
-    overtopping_cost=0.2,
-    greatest_rise=1.0,
-    core=0.4,
-)
-# A peak with at least this heat is a sure crown.
-_SURE_HEAT = 0.2
-# A point is part of the canopy if it reaches this share of the greatest height around it.
-_CANOPY_SHARE = 0.7
-# A crown needs this many square metres for each metre that it rises above `min_height`. Less is a
-# branch, or the sliver of a tree that stands outside the scan.
-_SURE_AREA_PER_METRE = 0.1
-_DOUBTFUL_AREA_PER_METRE = 0.5
-# A doubtful crown counts as rising at least this many metres, or every shrub's tip would be one.
-_LEAST_RISE = 1.0
-_FEWEST_POINTS = 5
-
-
-def _claim(reading: Prediction, crowns: Boxes) -> np.ndarray:
-    return claim_points(reading.index, reading.votes, crowns, _RULE)
+def _claim(prediction: Prediction, crowns: Boxes) -> np.ndarray:
+    return claim_points(prediction.index, prediction.votes, crowns, _RULE)
 
 
 def _around_own_points(boxes: Boxes, x: np.ndarray, y: np.ndarray) -> Boxes:
@@ -148,14 +185,14 @@ def _around_own_points(boxes: Boxes, x: np.ndarray, y: np.ndarray) -> Boxes:
     return boxes._replace(x=moved_x.astype(np.float32), y=moved_y.astype(np.float32))
 
 
-def _doubtful_crowns(reading: Prediction, labels: np.ndarray, stretch: float) -> Boxes:
+def _doubtful_crowns(prediction: Prediction, labels: np.ndarray, stretch: float) -> Boxes:
     """Boxes for the parts of the canopy that no crown has claimed."""
-    is_canopy = reading.points.height >= _CANOPY_SHARE * reading.canopy_around
+    is_canopy = prediction.points.height >= _CANOPY_SHARE * prediction.canopy_around
     unclaimed = np.flatnonzero(is_canopy & (labels == 0))
-    proposals = reading.votes.select(unclaimed).stretched(stretch)
+    proposals = prediction.votes.select(unclaimed).stretched(stretch)
     if not len(unclaimed):
         return proposals
-    points = reading.points[unclaimed]
+    points = prediction.points[unclaimed]
     proposals = _around_own_points(proposals, points.x, points.y)
     index = index_points(points.x, points.y, points.height, SEARCH_CELL)
     hottest_first = np.argsort(-proposals.heat, kind="stable")
@@ -163,15 +200,19 @@ def _doubtful_crowns(reading: Prediction, labels: np.ndarray, stretch: float) ->
 
 
 def _is_large_enough(
-    reading: Prediction, labels: np.ndarray, is_sure: np.ndarray, leniency: float, min_area: float
+    prediction: Prediction,
+    labels: np.ndarray,
+    is_sure: np.ndarray,
+    leniency: float,
+    min_area: float,
 ) -> np.ndarray:
     """Which crowns have won enough points to be trees."""
     label_count = len(is_sure) + 1
     point_count = np.bincount(labels, minlength=label_count)[1:]
-    area = np.bincount(labels, reading.area, label_count)[1:]
+    area = np.bincount(labels, prediction.area, label_count)[1:]
     height = np.zeros(label_count)
-    np.maximum.at(height, labels, reading.points.height)
-    rise = height[1:] - reading.min_height
+    np.maximum.at(height, labels, prediction.points.height)
+    rise = height[1:] - prediction.min_height
 
     if_sure = _SURE_AREA_PER_METRE * rise
     if_doubtful = _DOUBTFUL_AREA_PER_METRE * np.maximum(rise, _LEAST_RISE)
@@ -179,8 +220,8 @@ def _is_large_enough(
     return (point_count >= leniency * _FEWEST_POINTS) & (area >= least_area)
 
 
-def label_crowns(reading: Prediction, scale: float, min_area: float) -> np.ndarray:
-    """A tree, counted from 1, for each point of a reading; or 0.
+def label_crowns(prediction: Prediction, scale: float, min_area: float) -> np.ndarray:
+    """A tree, counted from 1, for each point of a prediction; or 0.
 
     A `scale` above 1 widens the boxes, so that they swallow their neighbours. One under 1 narrows
     them, and lets fainter and smaller crowns fill the room that this leaves.
@@ -188,13 +229,13 @@ def label_crowns(reading: Prediction, scale: float, min_area: float) -> np.ndarr
     # At a quarter of their width, the boxes of a sparse scan would hold no points.
     stretch = max(scale, math.sqrt(scale))
     leniency = min(scale, 1.0)
-    peaks = reading.peaks.select(reading.peaks.heat >= leniency * _SURE_HEAT)
+    peaks = prediction.peaks.select(prediction.peaks.heat >= leniency * _SURE_HEAT)
     sure = one_for_each_tree(peaks.stretched(stretch))
-    doubtful = _doubtful_crowns(reading, _claim(reading, sure), stretch)
+    doubtful = _doubtful_crowns(prediction, _claim(prediction, sure), stretch)
     crowns = sure.joined(doubtful)
 
     is_sure = np.arange(len(crowns.x)) < len(sure.x)
-    labels = _claim(reading, crowns)
-    is_tree = _is_large_enough(reading, labels, is_sure, leniency**2, min_area)
+    labels = _claim(prediction, crowns)
+    is_tree = _is_large_enough(prediction, labels, is_sure, leniency**2, min_area)
     # The points of the others are free again, and go to a neighbour if one is near.
-    return _claim(reading, crowns.select(is_tree))
+    return _claim(prediction, crowns.select(is_tree))

@@ -1,4 +1,4 @@
-"""What the network sees: a stack of rasters made from the positions of the points.
+"""The network's input: a stack of rasters made from the positions of the points.
 
 No layer uses intensity or return numbers, which differ between scanners and are often missing.
 Each depends only on the points within a few cells, and lies roughly between -1 and 1.
@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from itcnb.core.runtime.jit import compiled
-from itcnb.prepare.canopy import fill_holes, highest_per_cell
+from itcnb.prepare.canopy import closed, fill_holes, highest_per_cell, highest_within, summed
 
 #: The width in metres of the cells that the network was trained on.
 CELL_SIZE = 0.5
 #: No cell of a layer depends on a point that is more cells away than this.
-REACH = 16
+LAYERS_REACH = 16
 
 # The logarithm of a height of 20 m is about this.
 _HEIGHT_DIVISOR = 3
@@ -30,58 +30,6 @@ _CEILING_REACH = 2
 # The steps of `summed` for a mean over 3 by 3 cells, and for one over 13 by 13.
 _NEAR = (1,)
 _AROUND = (1, 2, 3)
-
-
-def _combine_neighbours(values: np.ndarray, combine: np.ufunc, step: int = 1) -> np.ndarray:
-    """Combine each cell with those `step` cells north and south, and then east and west."""
-    down_columns = values.copy()
-    combine(down_columns[step:], values[:-step], out=down_columns[step:])
-    combine(down_columns[:-step], values[step:], out=down_columns[:-step])
-    along_rows = down_columns.copy()
-    combine(along_rows[:, step:], down_columns[:, :-step], out=along_rows[:, step:])
-    combine(along_rows[:, :-step], down_columns[:, step:], out=along_rows[:, :-step])
-    return along_rows
-
-
-def highest_within(values: np.ndarray, reach: int) -> np.ndarray:
-    """The greatest value up to `reach` cells away, in rows and in columns.
-
-    Examples
-    --------
-    >>> highest_within(np.array([[0, 0, 0, 7, 0]]), reach=1).tolist()
-    [[0, 0, 7, 7, 7]]
-    """
-    for _ in range(reach):
-        values = _combine_neighbours(values, np.maximum)
-    return values
-
-
-def lowest_within(values: np.ndarray, reach: int) -> np.ndarray:
-    """The least value up to `reach` cells away, in rows and in columns."""
-    for _ in range(reach):
-        values = _combine_neighbours(values, np.minimum)
-    return values
-
-
-def closed(values: np.ndarray, reach: int) -> np.ndarray:
-    """The raster with its hollows levelled, if they are at most twice `reach` cells wide.
-
-    Examples
-    --------
-    >>> closed(np.array([[5, 5, 0, 5, 5, 0, 0, 0]]), reach=1).tolist()
-    [[5, 5, 5, 5, 5, 0, 0, 0]]
-    """
-    return lowest_within(highest_within(values, reach), reach)
-
-
-def summed(values: np.ndarray, steps: tuple[int, ...]) -> np.ndarray:
-    """Sums over 3 by 3 cells, taken again for each of `steps` with the cells that far apart.
-
-    The steps (1,) give a plain sum, and (1, 1, 2) a bell-shaped one over 9 by 9 cells.
-    """
-    for step in steps:
-        values = _combine_neighbours(values, np.add, step)
-    return values
 
 
 @compiled()

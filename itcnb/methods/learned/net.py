@@ -1,4 +1,4 @@
-"""Crowns as a small convolutional network sees them."""
+"""Crowns from a small convolutional network."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ from itcnb.methods.learned.prediction import (
     PredictionSettings,
     cell_size_for,
     layers_on,
-    read_scene,
-    sight_of,
+    predict,
+    predict_cells,
 )
 from itcnb.prepare.scene import Scene
 
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from itcnb.results.result import Result
 
 
-#: ``python -m training`` writes these files. A judge lies beside its network, under the same name.
+#: ``python -m training`` writes these files. A network's confidence model has the same name.
 FOLDER = Path(__file__).with_name("weights")
 #: Trained on every site that we have.
 ALL_SITES = "all_sites"
@@ -54,8 +54,8 @@ def network_file(weights: str) -> Path:
     return path
 
 
-def judge_of(weights: str) -> ConfidenceModel:
-    """The judge that was fitted with a network, or ours if it has none."""
+def confidence_model(weights: str) -> ConfidenceModel:
+    """The confidence model that was fitted with a network, or ours if it has none."""
     path = network_file(weights).with_suffix(".json")
     if not path.is_file():
         path = FOLDER / f"{ALL_SITES}.json"
@@ -132,13 +132,13 @@ class Net(Method):
         return self.replace(resolution=self.resolution or scene.resolution)
 
     def label(self, scene: Scene) -> np.ndarray:
-        reading = self._reading(scene)
-        labels = self._label_reading(scene)
+        prediction = self._predict(scene)
+        labels = self._label_prediction(scene)
         if self.strictness:
-            is_kept = self._confidence_of_labels(reading, labels) >= self.strictness
+            is_kept = self._confidence_of_labels(prediction, labels) >= self.strictness
             labels = np.where(is_kept[labels], labels, 0)
         all_labels = np.zeros(len(scene.points), np.int32)
-        all_labels[reading.indices] = labels
+        all_labels[prediction.indices] = labels
         release_freed_memory()
         return all_labels
 
@@ -161,12 +161,12 @@ class Net(Method):
         tree_ids = result.point_labels[result.top_points]
         if not len(tree_ids):
             return np.zeros(0)
-        reading = self._reading(result.scene)
-        labels = result.point_labels[reading.indices]
-        return self._confidence_of_labels(reading, labels, tree_ids.max())[tree_ids]
+        prediction = self._predict(result.scene)
+        labels = result.point_labels[prediction.indices]
+        return self._confidence_of_labels(prediction, labels, tree_ids.max())[tree_ids]
 
     def maps(self, scene: Scene) -> xr.Dataset:
-        """Give what the network is shown of a scan, and what it answers.
+        """Give what the network takes from a scan, and what it predicts.
 
         Parameters
         ----------
@@ -177,52 +177,52 @@ class Net(Method):
         -------
         xarray.Dataset
             Rasters on ``scene.grid(0.5)``, unless `resolution` is over 1 m. The network's 16 input
-            layers have no unit. Its answers are ``heat``, which is high at a crown's centre;
+            layers have no unit. Its outputs are ``heat``, which is high at a crown's centre;
             ``east`` and ``north``, the metres from a cell to that centre; ``radius_x`` and
             ``radius_y``, half the sides of the crown's box in metres; and ``quality``, the IoU
             that it expects of that box with the true one.
         """
         import xarray as xr
 
-        sight = sight_of(scene, self._looking(scene))
-        size = sight.grid.resolution
-        answers = sight.answers
-        rasters = layers_on(sight.grid, scene.points, scene.has_cloud) | {
-            "heat": answers.heat,
-            "east": size * answers.east,
-            "north": -size * answers.south,
-            "radius_x": size * answers.radius_x,
-            "radius_y": size * answers.radius_y,
-            "quality": answers.quality,
+        by_cell = predict_cells(scene, self._prediction_settings(scene))
+        size = by_cell.grid.resolution
+        outputs = by_cell.outputs
+        rasters = layers_on(by_cell.grid, scene.points, scene.has_cloud) | {
+            "heat": outputs.heat,
+            "east": size * outputs.east,
+            "north": -size * outputs.south,
+            "radius_x": size * outputs.radius_x,
+            "radius_y": size * outputs.radius_y,
+            "quality": outputs.quality,
         }
         grid = scene.grid(size)
         return xr.Dataset(
             {
-                name: scene.raster(sight.on_grid(values, grid), name, size)
+                name: scene.raster(by_cell.on_grid(values, grid), name, size)
                 for name, values in rasters.items()
             }
         )
 
-    def _looking(self, scene: Scene) -> PredictionSettings:
+    def _prediction_settings(self, scene: Scene) -> PredictionSettings:
         cell_size = cell_size_for(self.resolution or scene.resolution)
         return PredictionSettings(network_file(self.weights), self.views, cell_size)
 
-    def _reading(self, scene: Scene) -> Prediction:
-        return read_scene(scene, self._looking(scene), self.min_height)
+    def _predict(self, scene: Scene) -> Prediction:
+        return predict(scene, self._prediction_settings(scene), self.min_height)
 
     def _crowns(self, scene: Scene, scale: float) -> np.ndarray:
-        """The network's crowns, for the points of the reading."""
-        key = ("crowns", self._looking(scene), self.min_height, scale, self.min_area)
-        return scene.cached(key, lambda: label_crowns(self._reading(scene), scale, self.min_area))
+        """The network's crowns, for the points of the prediction."""
+        key = ("crowns", self._prediction_settings(scene), self.min_height, scale, self.min_area)
+        return scene.cached(key, lambda: label_crowns(self._predict(scene), scale, self.min_area))
 
-    def _label_reading(self, scene: Scene) -> np.ndarray:
+    def _label_prediction(self, scene: Scene) -> np.ndarray:
         return self._crowns(scene, float(self.scale))
 
     def _confidence_of_labels(
-        self, reading: Prediction, labels: np.ndarray, highest_label: int = 0
+        self, prediction: Prediction, labels: np.ndarray, highest_label: int = 0
     ) -> np.ndarray:
         """The confidence of each label from 0 up. It is 0 for one that no point has."""
-        present, traits = crown_traits(reading, labels)
+        present, traits = crown_traits(prediction, labels)
         confidence = np.zeros(max(labels.max(initial=0), highest_label) + 1)
-        confidence[present] = judge_of(self.weights).chance(traits)
+        confidence[present] = confidence_model(self.weights).chance(traits)
         return confidence

@@ -1,4 +1,4 @@
-"""Run the trained network over a stack of rasters.
+"""Run the trained network over a stack of rasters, and hold the upright boxes that it predicts.
 
 For each cell it gives six numbers:
 
@@ -18,12 +18,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itcnb.core.errors import InputError
+from itcnb.core.runtime.jit import compiled
 
 #: The network halves a raster three times, so its sides must be multiples of this.
 STRIDE = 8
-#: No answer depends on a cell of the layers that is further away than this.
-REACH = 40
-#: The radius, in cells, that an answer of 0 means.
+#: No output depends on a cell of the layers that is further away than this.
+NETWORK_REACH = 40
+#: The radius, in cells, that an output of 0 means.
 UNIT_RADIUS = 4
 #: Radii are kept within a factor of e to this power of that unit.
 GREATEST_LOG_RADIUS = 3
@@ -32,7 +33,7 @@ _MOST_SESSIONS = 4
 
 
 class View(NamedTuple):
-    """A way to show a raster to the network. Each gives slightly different answers."""
+    """A way to show a raster to the network. Each gives slightly different outputs."""
 
     is_mirrored: bool = False  # east for west
     is_upside_down: bool = False  # north for south
@@ -52,8 +53,8 @@ VIEWS = (
 )
 
 
-class Answers(NamedTuple):
-    """What the network says of each cell. Lengths are in cells."""
+class Outputs(NamedTuple):
+    """What the network predicts for each cell. Lengths are in cells."""
 
     heat: np.ndarray
     east: np.ndarray
@@ -117,37 +118,37 @@ def _transposed(stack: np.ndarray, *pairs: tuple[int, int]) -> np.ndarray:
 
 
 def _run_view(stack: np.ndarray, slopes: tuple[int, int], view: View, session: Any) -> np.ndarray:
-    """Show the network one view of a block, and turn its answers back."""
+    """Show the network one view of a block, and turn its outputs back."""
     offsets = (1, 2)
     radii = (3, 4)
     shown = _flipped(stack, view, slopes)
     if view.is_transposed:
         shown = _transposed(shown, slopes)
     batch = np.ascontiguousarray(shown)[np.newaxis]
-    [[answers]] = session.run(None, {"layers": batch})
+    [[outputs]] = session.run(None, {"layers": batch})
     if view.is_transposed:
-        answers = _transposed(answers, offsets, radii)
-    return _flipped(answers, view, offsets)
+        outputs = _transposed(outputs, offsets, radii)
+    return _flipped(outputs, view, offsets)
 
 
 def _sigmoid(logit: np.ndarray) -> np.ndarray:
     return (1 + np.tanh(logit / 2)) / 2
 
 
-def run_network(layers: dict[str, np.ndarray], views: int, weights: Path) -> Answers:
-    """The network's answers, averaged over the first of `VIEWS`."""
+def run_network(layers: dict[str, np.ndarray], views: int, weights: Path) -> Outputs:
+    """The network's outputs, averaged over the first of `VIEWS`."""
     session = _session(weights, weights.stat().st_mtime_ns)
     names = list(layers)
     slopes = names.index("eastward slope"), names.index("southward slope")
     stack = np.stack(list(layers.values()))
-    total = np.zeros((len(Answers._fields), *stack.shape[1:]), np.float32)
+    total = np.zeros((len(Outputs._fields), *stack.shape[1:]), np.float32)
     for view in VIEWS[:views]:
         total += _run_view(stack, slopes, view, session)
 
     mean = total / views
     log_radii = np.clip(mean[3:5], -GREATEST_LOG_RADIUS, GREATEST_LOG_RADIUS)
     radius_x, radius_y = UNIT_RADIUS * np.exp(log_radii)
-    return Answers(
+    return Outputs(
         heat=_sigmoid(mean[0]),
         east=mean[1] * radius_x,
         south=mean[2] * radius_y,
@@ -155,3 +156,45 @@ def run_network(layers: dict[str, np.ndarray], views: int, weights: Path) -> Ans
         radius_y=radius_y,
         quality=_sigmoid(mean[5]),
     )
+
+
+class Boxes(NamedTuple):
+    """Boxes in local metres, each with the network's heat and quality where it was proposed."""
+
+    x: np.ndarray
+    y: np.ndarray
+    radius_x: np.ndarray
+    radius_y: np.ndarray
+    heat: np.ndarray
+    quality: np.ndarray
+
+    def select(self, which: np.ndarray) -> Boxes:
+        """Some of the boxes, by mask or by indices."""
+        return Boxes(*(values[which] for values in self))
+
+    def joined(self, others: Boxes) -> Boxes:
+        """These boxes, followed by the others."""
+        return Boxes(*(np.concatenate(pair) for pair in zip(self, others, strict=True)))
+
+    def stretched(self, factor: float) -> Boxes:
+        """Boxes with the same centres, and `factor` times as wide."""
+        return self._replace(radius_x=self.radius_x * factor, radius_y=self.radius_y * factor)
+
+
+@compiled()
+def box_iou(
+    dx: float, dy: float, radii: tuple[float, float], other_radii: tuple[float, float]
+) -> float:
+    """The IoU of two boxes whose centres are `dx` and `dy` apart.
+
+    Examples
+    --------
+    Two squares of 4 m², one moved by half its side, share 2 m² of 6:
+
+    >>> round(box_iou(1.0, 0.0, (1.0, 1.0), (1.0, 1.0)), 3)
+    0.333
+    """
+    width = min(radii[0], dx + other_radii[0]) - max(-radii[0], dx - other_radii[0])
+    depth = min(radii[1], dy + other_radii[1]) - max(-radii[1], dy - other_radii[1])
+    shared = max(width, 0.0) * max(depth, 0.0)
+    return shared / (4 * radii[0] * radii[1] + 4 * other_radii[0] * other_radii[1] - shared)

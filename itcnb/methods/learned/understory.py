@@ -38,13 +38,13 @@ def _low_points(points: Points, labels: np.ndarray) -> np.ndarray:
 
 
 def _tops_reached(
-    reading: Prediction, low: np.ndarray, scale: float, thinning: float
+    prediction: Prediction, low: np.ndarray, scale: float, thinning: float
 ) -> np.ndarray:
     """For each low point, the place in `low` where its way up ends; ``len(low)`` for the canopy."""
-    points = reading.points
-    index = reading.index
+    points = prediction.points
+    index = prediction.index
     if thinning:
-        index = part_of(index, random_by_position(points) < thinning * reading.area)
+        index = part_of(index, random_by_position(points) < thinning * prediction.area)
     starts = np.column_stack([to_steps(axis[low]) for axis in (points.x, points.y, points.height)])
     above = nearest_indexed(
         index, starts, _CLEAR_RADIUS * scale, _LEAST_RISE, _CLEAR_HEIGHT, _VERTICAL_SCALE
@@ -58,14 +58,14 @@ def _tops_reached(
 
 
 def add_understory(
-    reading: Prediction, labels: np.ndarray, scale: float, min_area: float, thinning: float
+    prediction: Prediction, labels: np.ndarray, scale: float, min_area: float, thinning: float
 ) -> np.ndarray:
-    """The labels of a reading's points, with further trees taken from the low ones."""
-    points = reading.points
+    """The labels of a prediction's points, with further trees taken from the low ones."""
+    points = prediction.points
     low = _low_points(points, labels)
     if not len(low):
         return labels
-    top_of_low = _tops_reached(reading, low, scale, thinning)
+    top_of_low = _tops_reached(prediction, low, scale, thinning)
     is_apart = top_of_low < len(low)
     members = low[is_apart]
     tops, cluster, count = np.unique(
@@ -76,7 +76,7 @@ def add_understory(
     lean_y = np.bincount(cluster, points.y[members]) / count - points.y[tops]
     is_tree = (count >= _FEWEST_POINTS) & (points.height[tops] >= _LOWEST_TOP)
     is_tree &= np.hypot(lean_x, lean_y) < _GREATEST_LEAN
-    is_tree &= np.bincount(cluster, reading.area[members]) >= max(min_area, _LEAST_AREA)
+    is_tree &= np.bincount(cluster, prediction.area[members]) >= max(min_area, _LEAST_AREA)
 
     label_of_cluster = labels.max() + np.cumsum(is_tree)
     is_taken = is_tree[cluster]

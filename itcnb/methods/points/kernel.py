@@ -48,35 +48,24 @@ _FAR = 2**30
 
 
 class Kernel(NamedTuple):
-    """A kernel's shape, weights and size. It is plain numbers, so that compiled code can read it.
+    """A kernel's shape, weights and size, as plain numbers that compiled code can read."""
 
-    Attributes
-    ----------
-    exponent : float
-        A point is inside if ``(across / radius)**exponent + (up / half_depth)**exponent <= 1``.
-        1 gives a double cone and 2 an ellipsoid; `CYLINDER` gives a cylinder.
-    gamma : float
-        The horizontal weight is ``exp(-gamma * (across / radius)**2)``, so 0 is no weight.
-    vertical_weight : int
-        `FLAT`, `HEIGHT` or `EPANECHNIKOV`.
-    radius, radius_slope : float
-        At height z the radius is ``radius + radius_slope * z`` metres.
-    half_depth, half_depth_slope : float
-        The same for how far the kernel reaches above and below its centre.
-    crown_model : int
-        `NO_MODEL`, `ELLIPSOID` or `HYBRID`.
-    min_height : float
-        The crown model's h_min, in metres.
-    """
-
+    #: A point is inside if ``(across / radius)**exponent + (up / half_depth)**exponent <= 1``.
+    #: 1 gives a double cone and 2 an ellipsoid; `CYLINDER` gives a cylinder.
     exponent: float
+    #: The horizontal weight is ``exp(-gamma * (across / radius)**2)``, so 0 is no weight.
     gamma: float
+    #: `FLAT`, `HEIGHT` or `EPANECHNIKOV`.
     vertical_weight: int
+    #: At height z the radius is ``radius + radius_slope * z`` metres.
     radius: float = 0.0
     radius_slope: float = 0.0
+    #: The same for how far the kernel reaches above and below its centre.
     half_depth: float = 0.0
     half_depth_slope: float = 0.0
+    #: `NO_MODEL`, `ELLIPSOID` or `HYBRID`.
     crown_model: int = NO_MODEL
+    #: The crown model's h_min, in metres.
     min_height: float = 0.0
 
     @property

@@ -10,26 +10,18 @@ to. A later climb that reaches such a node is over at once.
 The step from a node depends on that node alone. A point's mode is therefore the same whichever
 points went before it, on any number of threads and in any tile.
 
-Positions and lengths are whole steps of 0.1 mm.
-
-Thousands of modes crowd at each tree's top. These loops test the pairs as they meet them, where a
-KD-tree would first list them all. Positions and lengths are whole steps of 0.1 mm, and `across`
-and `up` are the radii of an ellipsoid in the plane and in height.
-
-Modes are (n, 3) whole steps of 0.1 mm. The kernels of one tree do not stop on quite the same spot,
-so modes within an ellipsoid of one another count as one. Its radii are `across` in the plane and
-`up` in height, in metres.
+The kernels of one tree do not stop on quite the same spot, so modes within an ellipsoid of one
+another count as one. Its radii are `across` in the plane and `up` in height: in steps in compiled
+code, and in metres elsewhere. Thousands of modes crowd at each tree's top, so our loops test the
+pairs as they meet them, where a KD-tree would first list them all.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.typed import Dict
 
 from itcnb.core.geometry.cell_index import CellIndex, index_points, rows_near, run_near
-from itcnb.core.geometry.points import STEPS_PER_METRE, group_by
-from itcnb.core.geometry.unions import root
+from itcnb.core.geometry.points import STEPS_PER_METRE, group_by, root
 from itcnb.core.runtime.jit import compiled
 from itcnb.core.runtime.threads import map_ranges
 from itcnb.methods.points.kernel import Kernel, half_depth_at, is_inside, radius_at, shift
@@ -39,9 +31,6 @@ State = tuple[int, int, int, float]
 
 # Whole numbers of lattice spacings in x, y and z, and of half spacings in the kernel's radius.
 Node = tuple[int, int, int, int]
-
-# A compiled dictionary must be told its types. A node is three whole numbers.
-_NODE = types.UniTuple(types.int64, count=3)
 
 # A block is a few crowns wide, and holds about one task's worth of points.
 _BLOCK_WIDTH = 24 * STEPS_PER_METRE
@@ -209,23 +198,6 @@ def climb_sharing_paths(
             modes[point, axis] = mode[axis]
 
 
-@compiled()
-def occupied_nodes(modes: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray]:
-    """Round modes down to a lattice: its occupied nodes, in spacings, and each mode's node."""
-    number_of_node = Dict.empty(key_type=_NODE, value_type=types.int64)
-    nodes = np.empty((len(modes), 3))
-    node_of_mode = np.empty(len(modes), np.int64)
-    for i in range(len(modes)):
-        node = (modes[i, 0] // spacing, modes[i, 1] // spacing, modes[i, 2] // spacing)
-        if node not in number_of_node:
-            number = len(number_of_node)
-            number_of_node[node] = number
-            for axis in range(3):
-                nodes[number, axis] = node[axis]
-        node_of_mode[i] = number_of_node[node]
-    return nodes[: len(number_of_node)], node_of_mode
-
-
 @compiled(inline="always")
 def _position(index: CellIndex, i: int) -> tuple[np.int64, np.int64, np.int64]:
     """As 64-bit numbers, since the square of a distance overflows 32 bits."""
@@ -321,8 +293,13 @@ def modes_of_every_point(index: CellIndex, kernel: Kernel, stop: Stopping) -> np
 
 def _distinct_modes(modes: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray]:
     """The modes that differ on a lattice, in metres, and which of those each mode became."""
-    nodes, node_of_mode = occupied_nodes(modes, spacing)
-    return nodes * (spacing / STEPS_PER_METRE), node_of_mode
+    import pandas as pd  # it groups by hashing, where NumPy would have to sort the rows
+
+    nodes = modes // spacing
+    node_of_mode = pd.DataFrame(nodes).groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+    distinct = np.empty((node_of_mode.max() + 1, 3))
+    distinct[node_of_mode] = nodes
+    return distinct * (spacing / STEPS_PER_METRE), node_of_mode
 
 
 def chain_modes(modes: np.ndarray, across: float, up: float) -> np.ndarray:

@@ -1,36 +1,42 @@
-"""Decide what a scan's heights are measured from, and complete a ground class that has gaps.
+"""Decide what a scan's heights are measured from, and notice when it does not show the ground.
 
 There are three cases. Its z may be height above ground already, which is called normalized. Or z
 is elevation, and the file says which points are ground. Or the ground has yet to be classified,
 in all of the scan or in a part.
+
+A laser finds gaps between the leaves, but a camera does not. In a cloud made from photographs the
+lowest points of a closed stand are its canopy, and a surface model has no ground in it at all.
+Heights then come out wrong by the height of the forest or of the land, and still look like trees.
 """
 
-from typing import NamedTuple
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError
-from itcnb.core.geometry.grid import lowest_per_cell
+from itcnb.core.geometry.grid import Grid, lowest_per_cell
 from itcnb.core.geometry.points import SPARSE_DENSITY, Points, cell_counts
-from itcnb.core.notes import Cure, Note, Option
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.runtime.progress import announce
 from itcnb.io.clouds.reading import further_fields
+from itcnb.prepare.canopy import highest_per_cell, highest_within
 from itcnb.prepare.ground.classification import classify_ground, roughness
-from itcnb.prepare.structures.clutter import spread
+from itcnb.prepare.prepared import Prepared
 
 _GAP_CELL = 5.0  # metres
 # Even a dense canopy lets a pulse through now and then. A part has no ground class if it reaches
 # this many cells from the nearest classed point.
 _WIDEST_NATURAL_GAP = 3
-# The ground that we find must meet the classed ground, as a roof does not. That is judged on this
+# The ground that we find must meet the classed ground, as a roof does not. That is tested on this
 # share of its points, the nearest. They may step up this many metres on top of this slope.
 _NEAREST_SHARE = 0.02
 _LARGEST_STEP = 1.0
 _STEEPEST_SLOPE = 0.5
 
-# The width, in metres, of the cells in which the scan is searched for ground.
-_CELL = 10
+# The width, in metres, of the cells in which ground is sought. Each is wider than most crowns.
+_CELL = 10.0
 # A ground class is used if it has this many points, this share of all the points, and a point in
 # this share of the scanned cells.
 _FEWEST_GROUND_POINTS = 10
@@ -48,6 +54,33 @@ _ROUGHEST_GROUND = 0.3
 # Some providers remove the points under a certain height, but hardly more metres than this.
 _HIGHEST_CUT = 5
 
+_TERRAIN_CURE = Cure("give a terrain model as {}.", Option("terrain"))
+# Only cells with this share of the usual number of points are examined.
+_LEAST_COVER = 0.25
+
+# Open ground departs from a plane by less than this many metres, and has this share of the points.
+_BUMPY = 0.4
+_LEAST_OPEN_SHARE = 0.1
+# No canopy is as uneven as this, in metres. Such a cell holds a cliff.
+_CLIFF = 2.5
+# Other ground is believed if this share of it has something this many metres straight above it.
+_SHARE_OVERTOPPED = 0.3
+_OVERTOPPING = 3.0
+# Straight above means in one column that is this many point spacings wide.
+_COLUMN_SPACINGS = 2.0
+# There is a warning if the ground is hidden in this share of the cells.
+_SHARE_HIDDEN = 0.25
+
+# A canopy model comes this near to 0, in metres, in all but this share of its cells.
+_FLOOR_OF_CANOPY_MODEL = 1.0
+_SHARE_OFF_ZERO = 0.4
+# A closed canopy may not. But its lowest cells are rougher than this, in metres; they lie under
+# this height; and it has a gap somewhere in this many cells, which make a hectare.
+_SMOOTH_AS_LAND = 0.06
+_HIGHEST_CLOSED_FLOOR = 25.0
+_CELLS_WITH_A_GAP = 100
+_FEWEST_CELLS = 4
+
 
 def ground_in_gaps(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, in_ground_class: np.ndarray
@@ -57,7 +90,7 @@ def ground_in_gaps(
     has_class = np.zeros(grid.shape, bool)
     has_class.flat[grid.flat_cells(x[in_ground_class], y[in_ground_class])] = True
     is_unclassed = (counts > 0) & ~has_class
-    is_far = is_unclassed & ~spread(has_class, _WIDEST_NATURAL_GAP)
+    is_far = is_unclassed & ~highest_within(has_class, _WIDEST_NATURAL_GAP)
     added = np.zeros(len(x), bool)
     if not is_far.any():
         return added
@@ -78,14 +111,6 @@ def ground_in_gaps(
         is_at_border = distance <= np.quantile(distance, _NEAREST_SHARE)
         added[in_gap] = np.median(step[is_at_border]) < _LARGEST_STEP
     return added
-
-
-class GroundChoice(NamedTuple):
-    """Which points are ground, whether z is already height, and notes that tell the user."""
-
-    is_ground: np.ndarray
-    is_normalized: bool
-    notes: tuple[Note, ...]
 
 
 def has_ground_class(points: Points) -> bool:
@@ -111,7 +136,7 @@ def _lies_at_zero(floor: np.ndarray, share: float) -> bool:
 
 
 def _is_normalized_without_class(cloud: Cloud, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> bool:
-    """Judge from the lowest points whether z is height. Refuse elevations that lack any ground."""
+    """Tell from the lowest points whether z is height. Refuse elevations that lack any ground."""
     floor = z[lowest_per_cell(np.column_stack([x, y, z]), _CELL)]
     if _lies_at_zero(floor, _SHARE_OF_LOWEST_POINTS):
         return True
@@ -139,50 +164,126 @@ def _is_normalized_without_class(cloud: Cloud, x: np.ndarray, y: np.ndarray, z: 
     raise InputError(cause, cure, code="no_ground")
 
 
-def _completed_class(points: Points, density: float) -> GroundChoice:
-    """The ground class, and the ground of any wide part of the scan that it leaves out."""
+def _with_completed_class(prepared: Prepared) -> Prepared:
+    """Add the ground of any wide part of the scan that the ground class leaves out."""
     cause = "z is elevation: heights were measured from the ground class."
-    notes = [Note(cause, code="ground_class")]
-    is_ground = points.is_ground
+    prepared = prepared.noting(Note(cause, code="ground_class"))
     # In a sparse scan, wide gaps between the ground points are natural.
-    if density >= SPARSE_DENSITY:
-        added = ground_in_gaps(points.x, points.y, points.elevation, is_ground)
-        if added.any():
-            is_ground = is_ground | added
-            cause = (
-                f"A part of the scan has no ground class: {added.sum():,} points there were "
-                "classified as ground."
-            )
-            notes.append(Note(cause, code="ground_completed"))
-    return GroundChoice(is_ground, is_normalized=False, notes=tuple(notes))
+    if prepared.density < SPARSE_DENSITY:
+        return prepared
+    points = prepared.points
+    added = ground_in_gaps(points.x, points.y, points.elevation, points.is_ground)
+    if not added.any():
+        return prepared
+    cause = (
+        f"A part of the scan has no ground class: {added.sum():,} points there were classified "
+        "as ground."
+    )
+    note = Note(cause, code="ground_completed")
+    return prepared.with_values(is_ground=points.is_ground | added).noting(note)
 
 
-def choose_ground(cloud: Cloud, points: Points, density: float, is_classed: bool) -> GroundChoice:
+def with_ground(prepared: Prepared, cloud: Cloud, is_classed: bool) -> Prepared:
     """Settle which case holds for a cloud's points. `is_classed` is from `has_ground_class`."""
-    x = points.x
-    y = points.y
+    points = prepared.points
     z = points.elevation
-    in_ground_class = points.is_ground
     if cloud.normalized is not None:
         is_normalized = cloud.normalized
     elif is_classed:
-        is_normalized = _lies_at_zero(z[in_ground_class], _SHARE_OF_GROUND_CLASS)
+        is_normalized = _lies_at_zero(z[points.is_ground], _SHARE_OF_GROUND_CLASS)
     else:
-        is_normalized = _is_normalized_without_class(cloud, x, y, z)
+        is_normalized = _is_normalized_without_class(cloud, points.x, points.y, z)
 
     if is_normalized:
         note = Note("z is already height above ground (as asked).", code="normalized")
         if not cloud.normalized:
             cause = "z is already height above ground (its ground lies at 0)"
             note = Note(cause, Cure("{} overrides.", Option("normalized", False)), code=note.code)
-        return GroundChoice(in_ground_class, is_normalized=True, notes=(note,))
+        return replace(prepared, normalized=True).noting(note)
     if is_classed:
-        return _completed_class(points, density)
+        return _with_completed_class(prepared)
 
     announce("Classifying ground")
-    is_ground = classify_ground(x, y, z)
-    class_size = in_ground_class.sum()
+    is_ground = classify_ground(points.x, points.y, z)
+    class_size = points.is_ground.sum()
     why = f"Only {class_size} ground points" if class_size else "No ground class"
     cause = f"{why}: {is_ground.sum():,} points were classified as ground."
-    note = Note(cause, code="ground_classified")
-    return GroundChoice(is_ground, is_normalized=False, notes=(note,))
+    return prepared.with_values(is_ground=is_ground).noting(Note(cause, code="ground_classified"))
+
+
+def _departure_from_plane(ground: Points, cell: np.ndarray, cell_count: int) -> np.ndarray:
+    """In each cell, the root mean square distance of its points from their best plane."""
+    count = np.bincount(cell, minlength=cell_count).clip(min=1)
+
+    def mean_in_cell(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values, cell_count) / count
+
+    # A multiple regression can be done one variable at a time: take from each variable what the
+    # earlier ones explain, and what is left of z at the end is its distance from the plane.
+    def unexplained(values: np.ndarray, by: np.ndarray) -> np.ndarray:
+        slope = mean_in_cell(values * by) / mean_in_cell(by * by).clip(min=1e-9)
+        return values - slope[cell] * by
+
+    x = ground.x - mean_in_cell(ground.x)[cell]
+    y = ground.y - mean_in_cell(ground.y)[cell]
+    z = ground.elevation - mean_in_cell(ground.elevation)[cell]
+    y = unexplained(y, by=x)
+    z = unexplained(unexplained(z, by=x), by=y)
+    return np.sqrt(mean_in_cell(z**2))
+
+
+def share_with_hidden_ground(points: Points, density: float) -> float:
+    """The share of a scan whose "ground" is neither open and smooth, nor under anything."""
+    columns = Grid.covering(points.x, points.y, _COLUMN_SPACINGS / math.sqrt(density))
+    column = columns.flat_cells(points.x, points.y)
+    top_of_column = highest_per_cell(column, points.height, math.prod(columns.shape))
+    is_overtopped = top_of_column[column[points.is_ground]] > _OVERTOPPING
+
+    ground = points[points.is_ground]
+    grid = Grid.covering(points.x, points.y, _CELL)
+    cell = grid.flat_cells(ground.x, ground.y)
+    cell_count = math.prod(grid.shape)
+    ground_count = np.bincount(cell, minlength=cell_count)
+    point_count = np.bincount(grid.flat_cells(points.x, points.y), minlength=cell_count)
+    is_examined = point_count >= _LEAST_COVER * density * _CELL**2
+    if np.count_nonzero(is_examined) < _FEWEST_CELLS:
+        return 0.0
+    departure = _departure_from_plane(ground, cell, cell_count)
+    is_smooth = (departure < _BUMPY) | (departure > _CLIFF)
+    is_open = is_smooth & (ground_count >= _LEAST_OPEN_SHARE * point_count)
+    is_covered = np.bincount(cell, is_overtopped, cell_count) > _SHARE_OVERTOPPED * ground_count
+    return float(np.mean(~(is_open | is_covered)[is_examined]))
+
+
+def notes_on_hidden_ground(points: Points, density: float) -> tuple[Note, ...]:
+    """A warning if much of a cloud's ground seems to be the top of a closed canopy."""
+    share = share_with_hidden_ground(points, density)
+    if share < _SHARE_HIDDEN:
+        return ()
+    cause = (
+        f"No ground seems to be visible in {share:.0%} of the scan, as under a closed canopy in a "
+        "cloud made from photographs. Trees there may be far too short, or missing"
+    )
+    return (warning(cause, _TERRAIN_CURE, code="hidden_ground"),)
+
+
+def notes_on_surface_model(cells: Points) -> tuple[Note, ...]:
+    """A warning if the cells of a "canopy model" seem to hold elevations."""
+    lowest = lowest_per_cell(cells.xyh, _CELL)
+    is_off_zero = np.abs(cells.height[lowest]) >= _FLOOR_OF_CANOPY_MODEL
+    floor = cells.height[lowest[is_off_zero]]
+    if len(floor) < max(_FEWEST_CELLS, _SHARE_OFF_ZERO * len(lowest)):
+        return ()
+    is_no_forest = is_off_zero.all() and (
+        len(floor) >= _CELLS_WITH_A_GAP or floor.min() > _HIGHEST_CLOSED_FLOOR
+    )
+    # Where the floor is at 0 it is smooth in any raster, so only the rest tells.
+    cell = Grid.covering(cells.x, cells.y, _CELL).flat_cells(cells.x, cells.y)
+    rest = cells[np.isin(cell, cell[lowest[is_off_zero]])]
+    if not (is_no_forest or roughness(*rest.xyh.T) < _SMOOTH_AS_LAND):
+        return ()
+    cause = (
+        "This looks like a surface model and not a canopy model, since its lowest cells lie around "
+        f"{np.median(floor):.0f} m and not at 0. The trees' heights then include the land's"
+    )
+    return (warning(cause, _TERRAIN_CURE, code="surface_model"),)

@@ -1,12 +1,6 @@
 """Ground classification: grow a surface upwards from the lowest points, coarse to fine.
 
 Within this module, a set of points is an array with a row of x, y and z for each, in local metres.
-
-An echo that bounces twice arrives late, and is placed metres too deep. The ground is found from the
-lowest points, so a few such points in a thousand are enough to drag the whole terrain down.
-
-A true ground point nearly always has others close by. So we sketch the terrain from the lowest
-points that have company, and call the lonely points far under that sketch noise.
 """
 
 import math
@@ -20,7 +14,7 @@ from itcnb.core.geometry.triangulation import interpolate_linear
 # Cell widths in metres. Even under trees, the lowest point of a seed cell is usually ground.
 _SEED_CELL = 8.0
 _FINER_CELLS = (4.0, 2.0, 1.0)
-FINEST_CELL = _FINER_CELLS[-1]
+_FINEST_CELL = _FINER_CELLS[-1]
 _ROUGHNESS_CELL = 4.0
 
 # The ground points that each local plane is fitted to.
@@ -128,7 +122,7 @@ def _without_spikes_and_pits(ground: np.ndarray, rise: float) -> np.ndarray:
             break
 
         # An outlier tilts the planes around it and makes good points look bad. So only the worst
-        # point of each neighbourhood goes, and the others are judged again without it.
+        # point of each neighbourhood goes, and the others are tested again without it.
         last_rank = min(_NEIGHBOURS, len(ground))
         _, neighbourhood = _nearest(ground, ground, range(1, last_rank + 1))
         has_worse_neighbour = misfit < misfit[neighbourhood].max(axis=1)
@@ -180,7 +174,7 @@ def _grow(ground: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     return ground
 
 
-def grow_ground(low_points: np.ndarray) -> np.ndarray:
+def _grow_ground(low_points: np.ndarray) -> np.ndarray:
     """Of the lowest points of the finest cells, those that the terrain rests on."""
     trusted = _without_low_outliers(low_points)
     seeds = trusted[lowest_per_cell(trusted, _SEED_CELL)]
@@ -188,8 +182,8 @@ def grow_ground(low_points: np.ndarray) -> np.ndarray:
     ground = _without_spikes_and_pits(seeds, rise=1.5 * _RISE)
 
     for size in _FINER_CELLS:
-        # In the last step the surface is close enough to judge even the points not trusted before.
-        is_last = size == FINEST_CELL
+        # In the last step the surface is close enough to test even the points not trusted before.
+        is_last = size == _FINEST_CELL
         candidates = low_points if is_last else trusted[lowest_per_cell(trusted, size)]
         ground = _grow(ground, candidates)
         ground = _without_spikes_and_pits(ground, rise=2 * _RISE)
@@ -218,7 +212,7 @@ def classify_ground(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
     Notes
     -----
     Growing the ground from low seeds is the idea of progressive densification (Axelsson 2000).
-    That method judges a point against a triangle; this one fits a plane to its neighbours.
+    That method tests a point against a triangle; this one fits a plane to its neighbours.
 
     References
     ----------
@@ -237,8 +231,8 @@ def classify_ground(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
     (391, 0)
     """
     xyz = np.column_stack([x, y, z])
-    low_points = xyz[lowest_per_cell(xyz, FINEST_CELL)]
-    ground_x, ground_y, ground_z = grow_ground(low_points).T
+    low_points = xyz[lowest_per_cell(xyz, _FINEST_CELL)]
+    ground_x, ground_y, ground_z = _grow_ground(low_points).T
     terrain = interpolate_linear(ground_x, ground_y, ground_z, x, y)
     return np.abs(z - terrain) < GROUND_LAYER
 
@@ -269,12 +263,12 @@ def _peel_lonely_points(xyz: np.ndarray, radius: float) -> tuple[np.ndarray, np.
 
     tree = KDTree(xyz, balanced_tree=False, compact_nodes=False)
     x, y, _ = np.ascontiguousarray(xyz.T)
-    cells = Grid.covering(x, y, FINEST_CELL).flat_cells(x, y)
+    cells = Grid.covering(x, y, _FINEST_CELL).flat_cells(x, y)
     accompanied = []
     lonely = []
     remaining = np.arange(len(xyz))
     for _ in range(_MOST_PER_CELL):
-        lowest = remaining[lowest_per_cell(xyz[remaining], FINEST_CELL)]
+        lowest = remaining[lowest_per_cell(xyz[remaining], _FINEST_CELL)]
         # The nearest point is the point itself.
         distances, _ = tree.query(xyz[lowest], k=[_COMPANIONS + 1], distance_upper_bound=radius)
         has_company = np.isfinite(distances[:, 0])
@@ -289,15 +283,18 @@ def _peel_lonely_points(xyz: np.ndarray, radius: float) -> tuple[np.ndarray, np.
 
 
 def _lie_in_a_layer(xy: np.ndarray, depth: np.ndarray) -> np.ndarray:
-    from scipy.spatial import KDTree
-
-    _, neighbours = KDTree(xy).query(xy, k=list(range(2, _DEEP_NEIGHBOURS + 2)))
+    _, neighbours = _nearest(xy, xy, range(2, _DEEP_NEIGHBOURS + 2))
     is_as_deep = np.abs(depth[neighbours] - depth[:, None]) < _SAME_DEPTH
     return is_as_deep.sum(axis=1) >= _FEWEST_AS_DEEP
 
 
 def find_low_noise(x: np.ndarray, y: np.ndarray, z: np.ndarray, density: float) -> np.ndarray:
     """Which points lie alone under the ground. The density is in points per square metre.
+
+    An echo that bounces twice arrives late, and is placed metres too deep. The ground is found from
+    the lowest points, so a few such points in a thousand drag the whole terrain down. But a true
+    ground point nearly always has others close by. So we sketch the terrain from the lowest points
+    that have company, and call the lonely points far under that sketch noise.
 
     Examples
     --------
@@ -309,8 +306,6 @@ def find_low_noise(x: np.ndarray, y: np.ndarray, z: np.ndarray, density: float) 
     >>> np.flatnonzero(find_low_noise(x, y, z, density=11)).tolist()
     [500, 1100, 1700, 2300, 2900, 3500]
     """
-    from scipy.spatial import KDTree
-
     xyz = np.column_stack([x, y, z])
     is_noise = np.zeros(len(x), bool)
     accompanied, lonely = _peel_lonely_points(xyz, radius=_COMPANY_SPACINGS / math.sqrt(density))
@@ -318,11 +313,11 @@ def find_low_noise(x: np.ndarray, y: np.ndarray, z: np.ndarray, density: float) 
     if min(len(accompanied), len(lonely)) < fewest:
         return is_noise
 
-    sketch = grow_ground(xyz[accompanied])
+    sketch = _grow_ground(xyz[accompanied])
     sketch_x, sketch_y, sketch_z = sketch.T
     depth = interpolate_linear(sketch_x, sketch_y, sketch_z, x[lonely], y[lonely]) - z[lonely]
-    distance, _ = KDTree(sketch[:, :2]).query(xyz[lonely, :2])
-    is_deep = depth > _LEAST_DEPTH + _DEPTH_PER_METRE * distance
+    distances, _ = _nearest(sketch, xyz[lonely], range(1, 2))
+    is_deep = depth > _LEAST_DEPTH + _DEPTH_PER_METRE * distances[:, 0]
     deep = lonely[is_deep]
     if len(deep) < fewest:
         return is_noise

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itcnb.core.geometry.grid import Grid
-from itcnb.core.geometry.points import Points
+from itcnb.core.geometry.points import Points, roots
 from itcnb.prepare.canopy import fill_holes, highest_per_cell
 
 # A cliff is steeper than this, in metres up for each metre across. That is 63°.
@@ -56,12 +56,7 @@ def _apex_of_each_cell(surface: np.ndarray) -> np.ndarray:
         best[is_higher] = neighbour[is_higher]
         step = (i - _CLIMBING_STEP) * columns + (j - _CLIMBING_STEP)
         uphill[is_higher] = own_index[is_higher] + step
-
-    # Each round doubles the length of the walks, until none gets any further.
-    apex = uphill.ravel()
-    while (apex[apex] != apex).any():
-        apex = apex[apex]
-    return apex
+    return roots(uphill.ravel())
 
 
 @dataclass(frozen=True, eq=False)

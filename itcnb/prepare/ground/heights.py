@@ -19,10 +19,9 @@ from itcnb.core.runtime.progress import announce
 from itcnb.io.clouds.reading import heights_in, usual_height_field
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.io.rasters.terrain import Terrain, heights_above
-from itcnb.prepare.ground.choice import choose_ground, has_ground_class
+from itcnb.prepare.ground.choice import has_ground_class, notes_on_hidden_ground, with_ground
 from itcnb.prepare.ground.classification import GROUND_LAYER, find_low_noise
 from itcnb.prepare.ground.cliffs import Cliffs, find_cliffs
-from itcnb.prepare.ground.hidden import notes_on_hidden_ground
 from itcnb.prepare.noise import find_high_noise
 from itcnb.prepare.options import Options
 from itcnb.prepare.prepared import Prepared
@@ -89,10 +88,9 @@ def _from_field(prepared: Prepared, cloud: Cloud, field: str) -> Prepared:
 
 
 def _from_own_ground(prepared: Prepared, cloud: Cloud, is_classed: bool) -> Prepared:
-    ground = choose_ground(cloud, prepared.points, prepared.density, is_classed)
-    prepared = prepared.with_values(is_ground=ground.is_ground).noting(*ground.notes)
-    if ground.is_normalized:
-        return replace(prepared, normalized=True)
+    prepared = with_ground(prepared, cloud, is_classed)
+    if prepared.normalized:
+        return prepared
 
     prepared = prepared.with_values(height=_above_own_ground(prepared.points))
     # Several echoes to a pulse mean a laser, which sees into a canopy.

@@ -1,4 +1,4 @@
-"""Buildings and wires that have no class, recognised from the points alone.
+"""The search of a whole scan for buildings and wires that have no class.
 
 Left in a scan, they would become trees. The two searches are in `roofs` and `wires`. Both look only
 at a point's surroundings, so a tile with a buffer gets the same answer as the whole scan.
@@ -24,18 +24,10 @@ _OVERLAP = 40.0
 
 
 class Structures(NamedTuple):
-    """What is built, with one value for each point. No point is both, and none is ground.
+    """What is built, with one value for each point. No point is both, and none is ground."""
 
-    Attributes
-    ----------
-    is_roof : ndarray of bool
-        Which points are on a building: its roof, walls, chimneys and other clutter.
-    is_wire : ndarray of bool
-        Which points are on a wire, or on a pole that carries one.
-    """
-
-    is_roof: np.ndarray
-    is_wire: np.ndarray
+    is_roof: np.ndarray  # on a building: its roof, walls, chimneys and other clutter
+    is_wire: np.ndarray  # on a wire, or on a pole that carries one
 
 
 def _none_among(points: Points) -> Structures:
@@ -71,21 +63,10 @@ def find_structures(
     """Find the buildings and the wires among prepared points.
 
     A roof is a plane that stops every pulse, and a wire is a line of points with air all around.
+    Nothing is found in a scan without ground, or with a `density` under 0.5 points/m².
 
-    Parameters
-    ----------
-    points : Points
-        The scan, with heights above the ground.
-    density : float
-        Its points per square metre.
-    has_later_return : ndarray of bool, optional
-        For each point, whether its pulse went on to give another echo. It helps a little with
-        the small parts of a roof in a sparse scan.
-
-    Returns
-    -------
-    Structures
-        Nothing is found in a scan without ground, or with under 0.5 points per square metre.
+    `has_later_return` says for each point whether its pulse went on to give another echo. It helps
+    a little with the small parts of a roof in a sparse scan.
 
     Examples
     --------

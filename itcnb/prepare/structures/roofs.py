@@ -12,8 +12,19 @@ import numpy as np
 
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.points import Points
-from itcnb.prepare.structures._planes import EMPTY, Surface, grow_faces, lowest_points, smooth_cells
-from itcnb.prepare.structures.clutter import NOTHING, find_clutter, shrink, spread
+from itcnb.prepare.canopy import highest_within
+from itcnb.prepare.structures.planes import EMPTY, Surface, grow_faces, lowest_points, smooth_cells
+
+#: The elevation of a cell that holds nothing. Every point lies above it.
+NOTHING = -np.inf
+
+# A crown is followed for this many metres into the doubtful cells. Any further, and it would be
+# followed along the gutters too.
+_CROWN_REACH = 3.0
+# The metres by which the top of a crown may climb from one cell to the next.
+_CROWN_STEP = 1.0
+# What is lower, in metres, is seldom counted as a tree, so it is neither crown nor clutter.
+_LOWEST_CROWN = 2.0
 
 # A garden shed is this many metres high. Most cars and fences are lower.
 _LOWEST_ROOF = 1.8
@@ -39,7 +50,7 @@ _WIDE_EVIDENCE = 11
 _GREATEST_CURVATURE = 1 / 40
 # A roof ends in walls, along at least this share of a face's rim. A smooth canopy slopes away.
 _LEAST_WALL_SHARE = 0.3
-# In the middle of a large roof no wall is in sight, so the face must be larger and surer.
+# In the middle of a large roof no wall is near, so the face must be larger and surer.
 _HALL_FACE = 60.0
 _HALL_EVIDENCE = 60
 # A face that lets pulses under it must be smoother, in metres, than the top of a clipped hedge.
@@ -67,20 +78,48 @@ _CLUTTER_REACH = 1.5
 _TALLEST_CLUTTER = 3.0
 
 
+def highest_in_cells(cells: np.ndarray, elevation: np.ndarray, grid: Grid) -> np.ndarray:
+    """A raster of the greatest elevation in each cell, or `NOTHING`."""
+    highest = np.full(grid.shape, NOTHING, np.float32)
+    np.maximum.at(highest.ravel(), cells, elevation.astype(np.float32))
+    return highest
+
+
+def find_clutter(
+    points: Points, grid: Grid, is_structure: np.ndarray, is_doubtful: np.ndarray
+) -> np.ndarray:
+    """Which points stand near a structure and are part of no crown.
+
+    A chimney, a balcony or a pole has no shape that could be recognised from a few points. But it
+    ends where the structure ends, while a branch leads back to a crown that stands clear of it.
+
+    `is_structure` marks the points that are known to be built. `is_doubtful` is a raster of the
+    cells that may hold clutter; whatever stands in the others is a crown.
+    """
+    cells = grid.flat_cells(points.x, points.y)
+    is_left = points.above(_LOWEST_CROWN) & ~is_structure
+    is_clutter = is_left & is_doubtful.ravel()[cells]
+    is_crown = is_left & ~is_clutter
+    crown_top = highest_in_cells(cells[is_crown], points.elevation[is_crown], grid)
+
+    # At each step, the crowns take back the points that are beside them and not much higher.
+    suspects = np.flatnonzero(is_clutter)
+    for _ in range(round(_CROWN_REACH / grid.resolution)):
+        within_reach = highest_within(crown_top).ravel()[cells[suspects]] + _CROWN_STEP
+        is_reached = points.elevation[suspects] <= within_reach
+        reached = suspects[is_reached]
+        suspects = suspects[~is_reached]
+        is_clutter[reached] = False
+        new_top = highest_in_cells(cells[reached], points.elevation[reached], grid)
+        crown_top = np.maximum(crown_top, new_top)
+    return is_clutter
+
+
 def _surface(points: Points, grid: Grid, cells: np.ndarray, order: np.ndarray) -> Surface:
+    """The point of each cell that has the least value in `order`."""
     point = lowest_points(cells, order, math.prod(grid.shape)).reshape(grid.shape)
     is_raised = points.above(_LOWEST_ROOF)[point] & (point != EMPTY)
     return Surface(point, is_raised, points.x, points.y, points.elevation, grid.resolution)
-
-
-def lowest_surface(points: Points, grid: Grid, cells: np.ndarray) -> Surface:
-    """The lowest point of each cell, which is as far down as the pulses got."""
-    return _surface(points, grid, cells, order=points.elevation)
-
-
-def highest_surface(points: Points, grid: Grid, cells: np.ndarray) -> Surface:
-    """The highest point of each cell."""
-    return _surface(points, grid, cells, order=-points.elevation)
 
 
 def _seeds(surface: Surface, grid: Grid) -> np.ndarray:
@@ -166,7 +205,7 @@ def _noise_nearby(faces: Faces, is_sure: np.ndarray, grid: Grid) -> np.ndarray:
     """A raster of the roughness of the smoothest sure face near each cell; inf if there is none."""
     smoothness = np.full(grid.shape, NOTHING, np.float32)
     smoothness[faces.rows[is_sure], faces.columns[is_sure]] = -faces.roughness[is_sure]
-    return -spread(smoothness, round(_NOISE_REACH / grid.resolution))
+    return -highest_within(smoothness, round(_NOISE_REACH / grid.resolution))
 
 
 def _annexes(faces: Faces, noise: np.ndarray) -> np.ndarray:
@@ -193,24 +232,25 @@ def _solid_cells(
 def _extended(roof: np.ndarray, parts: np.ndarray, steps: int) -> np.ndarray:
     """A roof with the parts that adjoin it, as far as some cells. All are rasters of elevation."""
     is_roofed = roof > NOTHING
-    is_part = (parts > NOTHING) & (parts < spread(roof, steps) + _HIGHEST_PART)
+    is_part = (parts > NOTHING) & (parts < highest_within(roof, steps) + _HIGHEST_PART)
     parts = np.where(is_part, parts, NOTHING)
     for _ in range(steps):
-        is_roofed |= spread(is_roofed) & is_part
+        is_roofed |= highest_within(is_roofed) & is_part
     return np.where(is_roofed, np.maximum(roof, parts), NOTHING)
 
 
 def _whole_buildings(points: Points, grid: Grid, cells: np.ndarray, roof: np.ndarray) -> np.ndarray:
     """Which points are on or under a roof, or are its clutter."""
     # A wall stands in the cell next to the roof as often as under it.
-    ceiling = spread(roof) + _ROOF_THICKNESS
+    ceiling = highest_within(roof) + _ROOF_THICKNESS
     is_building = (points.elevation <= ceiling.ravel()[cells]) & ~points.is_ground
 
-    nearby_roof = spread(roof, 1 + round(_CLUTTER_REACH / grid.resolution))
+    nearby_roof = highest_within(roof, 1 + round(_CLUTTER_REACH / grid.resolution))
     is_far_above = points.elevation > nearby_roof.ravel()[cells] + _TALLEST_CLUTTER
     is_overtopped = np.zeros(grid.shape, bool)
     is_overtopped.ravel()[cells[is_far_above]] = True
-    is_doubtful = (nearby_roof > NOTHING) & ~shrink(is_overtopped)
+    # A wide crown overtops a cell and all eight around it.
+    is_doubtful = (nearby_roof > NOTHING) & highest_within(~is_overtopped)
     return is_building | find_clutter(points, grid, is_building, is_doubtful)
 
 
@@ -219,8 +259,9 @@ def find_roofs(points: Points, density: float, has_later_return: np.ndarray | No
     resolution = max(_SMALLEST_CELL, math.sqrt(_POINTS_PER_CELL / density))
     grid = Grid.covering(points.x, points.y, resolution)
     cells = grid.flat_cells(points.x, points.y)
-    lower = Faces(lowest_surface(points, grid, cells), grid)
-    upper = Faces(highest_surface(points, grid, cells), grid)
+    # The lowest points are as far down as the pulses got.
+    lower = Faces(_surface(points, grid, cells, order=points.elevation), grid)
+    upper = Faces(_surface(points, grid, cells, order=-points.elevation), grid)
     is_solid_roof = _is_solid_roof(lower)
     is_open_roof = _is_open_roof(upper)
     if not is_solid_roof.any() and not is_open_roof.any():

@@ -14,7 +14,8 @@ from itcnb.core.geometry.cell_index import index_points
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.points import Points, to_steps
 from itcnb.core.runtime.jit import compiled
-from itcnb.prepare.structures._lines import (
+from itcnb.prepare.canopy import highest_within
+from itcnb.prepare.structures.lines import (
     BUNDLE_RADIUS,
     NO_LINE,
     REACH,
@@ -23,18 +24,18 @@ from itcnb.prepare.structures._lines import (
     Surroundings,
     best_lines,
     lines_of_points,
-    survey_lines,
+    surroundings_of_lines,
 )
-from itcnb.prepare.structures.clutter import find_clutter, highest_in_cells, spread
+from itcnb.prepare.structures.roofs import find_clutter, highest_in_cells
 
-#: How many cells the search looks to each side, and so the empty border that its grid needs.
-BORDER = 2
+# How many cells the search looks to each side, and so the empty border that its grid needs.
+_BORDER = 2
 
 _LAYERS = 64
 
 # Wires hang at least this many metres high, so that traffic can pass. Fences and hedges are lower.
 _LOWEST_WIRE = 4.0
-# The width of a cell, in metres. It equals the layers of `itcnb.prepare.structures.wires`.
+# The width of a cell, in metres. It equals the thickness of a layer.
 _CELL = 1.0
 # The width, in metres, of the cells in which neighbours are looked up.
 _SEARCH_CELL = 2.0
@@ -96,8 +97,8 @@ def _free_layers(occupied: np.ndarray, row: int, column: int) -> np.uint64:
 @compiled()
 def _filled_layers(occupied: np.ndarray, row: int, column: int, layers: np.uint64) -> np.uint64:
     """Of some layers, those that are filled for 5 m around: a flat crown, and no set of wires."""
-    for near_row in range(row - BORDER, row + BORDER + 1):
-        for near_column in range(column - BORDER, column + BORDER + 1):
+    for near_row in range(row - _BORDER, row + _BORDER + 1):
+        for near_column in range(column - _BORDER, column + _BORDER + 1):
             near = occupied[near_row, near_column]
             layers &= near | _shifted(near, 1)
             if not layers:
@@ -109,15 +110,15 @@ def _filled_layers(occupied: np.ndarray, row: int, column: int, layers: np.uint6
 def hanging_points(
     cells: np.ndarray, z: np.ndarray, is_high: np.ndarray, rows: int, columns: int
 ) -> np.ndarray:
-    """Which of the high points hang free. The grid needs a `BORDER` of empty cells."""
+    """Which of the high points hang free. The grid needs a `_BORDER` of empty cells."""
     occupied = np.zeros(rows * columns, np.uint64)
     for i in range(len(cells)):
         occupied[cells[i]] |= _layer_bit(z[i])
 
     raster = occupied.reshape(rows, columns)
     free = np.zeros(rows * columns, np.uint64)
-    for row in range(BORDER, rows - BORDER):
-        for column in range(BORDER, columns - BORDER):
+    for row in range(_BORDER, rows - _BORDER):
+        for column in range(_BORDER, columns - _BORDER):
             layers = raster[row, column] & _free_layers(raster, row, column)
             free[row * columns + column] = layers & ~_filled_layers(raster, row, column, layers)
 
@@ -132,7 +133,7 @@ def hanging_points(
 
 def _bordered_grid(points: Points) -> Grid:
     """A grid that covers the points, with empty cells all around."""
-    margin = BORDER * _CELL
+    margin = _BORDER * _CELL
     x = np.array([points.x.min() - margin, points.x.max() + margin])
     y = np.array([points.y.min() - margin, points.y.max() + margin])
     return Grid.covering(x, y, _CELL)
@@ -141,10 +142,8 @@ def _bordered_grid(points: Points) -> Grid:
 def _one_in_each_cube(points: Points, which: np.ndarray) -> np.ndarray:
     """Thin the points with these indices to one for each station, so that dense scans stay fast."""
     x, y, z = (np.floor(axis[which] / STATION) for axis in (points.x, points.y, points.elevation))
-    order = np.lexsort((z, x, y))
-    cubes = np.column_stack([x, y, z])[order]
-    is_first = np.diff(cubes, axis=0, prepend=np.nan).any(axis=1)
-    return which[order[is_first]]
+    _, first_in_cube = np.unique(np.column_stack([y, x, z]), axis=0, return_index=True)
+    return which[first_in_cube]
 
 
 def _in_steps(points: Points) -> np.ndarray:
@@ -155,7 +154,7 @@ def _near(points: Points, grid: Grid, cells: np.ndarray, seeds: Points) -> np.nd
     """The indices of the points that the lines from some seeds could reach."""
     has_seed = np.zeros(grid.shape, bool)
     has_seed[grid.cell(seeds.x, seeds.y)] = True
-    is_near = spread(has_seed, round(REACH / _CELL))
+    is_near = highest_within(has_seed, round(REACH / _CELL))
     return np.flatnonzero(is_near.ravel()[cells])
 
 
@@ -171,9 +170,9 @@ def _poles(
     steps = round(_POLE_REACH / _CELL)
     wire_cells = cells[is_on_wire]
     wire_elevation = points.elevation[is_on_wire]
-    highest_wire = spread(highest_in_cells(wire_cells, wire_elevation, grid), steps)
+    highest_wire = highest_within(highest_in_cells(wire_cells, wire_elevation, grid), steps)
     # Upside down, the lowest wire is the highest.
-    lowest_wire = -spread(highest_in_cells(wire_cells, -wire_elevation, grid), steps)
+    lowest_wire = -highest_within(highest_in_cells(wire_cells, -wire_elevation, grid), steps)
 
     is_structure = is_on_wire | is_roof
     top = highest_in_cells(cells[~is_structure], points.elevation[~is_structure], grid)
@@ -204,7 +203,7 @@ def find_wires(points: Points, is_roof: np.ndarray) -> np.ndarray:
     index = index_points(points.x[near], points.y[near], points.elevation[near], _SEARCH_CELL)
     starts = _in_steps(seeds)
     line_of_point = lines_of_points(index, starts, lines, WIRE_RADIUS)
-    is_sure = _is_wire(survey_lines(index, starts, lines, line_of_point))
+    is_sure = _is_wire(surroundings_of_lines(index, starts, lines, line_of_point))
     if not is_sure.any():
         return is_wire
 

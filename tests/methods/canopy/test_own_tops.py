@@ -41,6 +41,14 @@ def test_tops_without_ids_are_numbered_and_two_on_one_crown_stay_two(cones):
     result = itcnb.segment(cones, "watershed", tops=tops)
     assert result.trees.top_id.tolist() == [1, 2]
     assert "1 of 3 (1 in the same cell as another)" in result.notes[-1]
+    assert result.notes[-1].code == "dropped_tops"
+
+
+def test_the_columns_of_tops_outlast_an_edit_and_later_ratings(cones, tops):
+    result = itcnb.segment(cones, "watershed", tops=tops.assign(ensemble_trees=7))
+    merged = itcnb.filter_by_probability(result).merge([1, 2]).trees
+    assert merged.top_Height.tolist() == [19.5, 13.5, 10.5]
+    assert merged.top_ensemble_trees.tolist() == [7, 7, 7]
 
 
 def test_in_a_survey(tmp_path, cones, tops):

@@ -4,6 +4,7 @@ import pytest
 
 import itcnb
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Option
 from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.methods.graph.tree_types import CONIFER, TreeTypes, clean_types, merge_by_type
 
@@ -132,8 +133,9 @@ def test_a_criterion_of_ones_own(scene):
 def test_settings_that_need_an_image_or_types_say_so(cones):
     with pytest.raises(itcnb.ParameterError, match="needs an image"):
         itcnb.segment(cones, "mcg", criteria=ALL)
-    with pytest.raises(itcnb.ParameterError, match="give tree_types="):
+    with pytest.raises(itcnb.ParameterError, match="need a map of the types") as refusal:
         itcnb.segment(cones, "mcg", conifer={"top_distance": 1})
+    assert refusal.value.cure.options == (Option("tree_types", of="method"),)
 
 
 def test_two_maps_merge_without_gap_or_overlap():
@@ -154,6 +156,7 @@ def test_cleaning_removes_specks():
     assert clean_types(types, 4, 2).tolist() == [[0] * 9] + [[CONIFER] * 9] * 8
 
 
+@pytest.mark.slow
 def test_adaptation_on_a_mixed_stand(tmp_path):
     stand = itcnb.datasets.simulate("mixed", size=60)
     types = itcnb.classify_tree_types(stand.scene, stand.crowns, image=stand.image)

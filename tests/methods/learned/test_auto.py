@@ -8,7 +8,8 @@ import itcnb
 from benchmarks import held_out
 from benchmarks.accuracy import f1_table
 from benchmarks.common import real_plots
-from itcnb.datasets.published.sites import NEON_SITES
+from itcnb.datasets.sites import NEON_SITES
+from itcnb.methods.points.base import PointMethod
 from tests import scans
 
 
@@ -96,10 +97,16 @@ def test_a_tree_under_a_crown_is_found_by_auto_and_not_by_net(thinning):
     assert np.mean(result.labels[-120:] == 2) > 0.9
 
 
-def test_it_is_still_a_point_method(stand):
-    auto = itcnb.Auto().resolve(stand.scene)
-    indices, points = auto.working_points(stand.scene)
-    assert np.array_equal(auto.cluster(stand.scene, points), auto.label(stand.scene)[indices])
+def test_it_keeps_the_released_members_of_a_point_method_without_being_one(stand):
+    scene = stand.scene
+    auto = itcnb.Auto(thinning=3)
+    assert not isinstance(auto, PointMethod)
+    indices, points = auto.working_points(scene)
+    assert np.array_equal(indices, itcnb.Li(thinning=3).working_points(scene)[0])
+    assert auto.working_density(scene) == 3
+    labels = auto.resolve(scene).label(scene)[indices]
+    assert np.array_equal(auto.cluster(scene, points), labels)
+    assert np.array_equal(auto.label_working_points(scene), labels)
 
 
 def test_a_doubtful_canopy_stays_in_trees_with_a_lower_confidence(cones):
@@ -112,6 +119,7 @@ def test_a_doubtful_canopy_stays_in_trees_with_a_lower_confidence(cones):
     assert result.trees.confidence.median() < itcnb.segment(cones).trees.confidence.min() - 0.1
 
 
+@pytest.mark.slow
 def test_the_sites_of_the_lessons_with_the_network_that_never_saw_them(data_dir):
     plots = real_plots("niwo", "sjer", "harv", "abby")
     methods = {"auto": itcnb.Auto(weights="held_out"), "watershed": "watershed"}
@@ -119,6 +127,7 @@ def test_the_sites_of_the_lessons_with_the_network_that_never_saw_them(data_dir)
     assert f1["auto"] > f1["watershed"] + 0.08
 
 
+@pytest.mark.slow
 def test_the_upper_canopy_of_every_neon_site_is_in_trees(data_dir):
     scores, _ = held_out.run(real_plots(*NEON_SITES), lambda plot: "auto")
     assert scores.left_out["mean"] <= 0.04
@@ -135,6 +144,7 @@ def test_confidence_for_another_method_ranks_its_mistakes_low(conifers):
     assert roc_auc_score(trees.outcome == "matched", trees.confidence) > 0.75
 
 
+@pytest.mark.slow
 def test_accuracy_on_the_real_plots(data_dir):
     floors = {
         "auto": 0.61,

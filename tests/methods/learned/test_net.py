@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.methods.learned import net as models
+from itcnb.methods.learned import net
 from tests import scans
 
 
 def test_the_weights_are_small():
-    assert 0 < sum(file.stat().st_size for file in models.FOLDER.iterdir()) < 3e6
+    assert 0 < sum(file.stat().st_size for file in net.FOLDER.iterdir()) < 3e6
 
 
 @pytest.mark.parametrize("cell", [0.1, 0.5, 1.0])
@@ -41,7 +41,7 @@ def test_the_maps_point_from_each_cell_to_its_crown(cones):
 
 
 def test_ones_own_network_is_used_and_its_result_opens_without_it(tmp_path, stand):
-    own = shutil.copy(models.network_file("held_out"), tmp_path / "my net.onnx")
+    own = shutil.copy(net.network_file("held_out"), tmp_path / "my net.onnx")
     result = itcnb.segment(stand.scene, "net", weights=str(own))
     held_out = itcnb.segment(stand.scene, "net", weights="held_out")
     assert np.array_equal(result.labels, held_out.labels)
@@ -57,16 +57,17 @@ def test_wrong_weights_name_the_cure(tmp_path, cones):
         itcnb.segment(cones, "net", weights="heldout")
 
     path = tmp_path / "net.onnx"
-    path.write_bytes(models.network_file("all_sites").read_bytes()[:5000])
+    path.write_bytes(net.network_file("all_sites").read_bytes()[:5000])
     with pytest.raises(itcnb.InputError, match="net.onnx is not a crown finder"):
         itcnb.segment(cones, "net", weights=str(path))
 
-    shutil.copy(models.network_file("all_sites"), path)
+    shutil.copy(net.network_file("all_sites"), path)
     path.with_suffix(".json").write_text("[]")
     with pytest.raises(itcnb.InputError, match="net.json is not a confidence model"):
         itcnb.segment(cones, "net", weights=str(path))
 
 
+@pytest.mark.slow
 def test_telemetry_is_off_before_the_runtime_starts_and_torch_is_never_loaded(tmp_path):
     # A stand-in for the runtime, so that this test could send nothing even if the guard broke.
     (tmp_path / "onnxruntime.py").write_text(

@@ -9,15 +9,15 @@ from scipy import ndimage
 
 import itcnb
 from itcnb.core.geometry.cell_index import index_points
-from itcnb.methods.learned import features, network, prediction
-from itcnb.methods.learned import net as models
-from itcnb.methods.learned.boxes import Boxes, one_for_each_tree
+from itcnb.methods.learned import net, network, prediction
 from itcnb.methods.learned.confidence import crown_traits
-from itcnb.methods.learned.crowns import Rule, claim_points
+from itcnb.methods.learned.crowns import Rule, claim_points, one_for_each_tree
 from itcnb.methods.learned.features import input_layers
-from itcnb.methods.learned.prediction import PredictionSettings, read_scene
+from itcnb.methods.learned.network import Boxes
+from itcnb.methods.learned.prediction import PredictionSettings, predict
+from itcnb.prepare.canopy import closed, highest_within, summed
 
-WEIGHTS = models.network_file("all_sites")
+WEIGHTS = net.network_file("all_sites")
 seeds = st.integers(0, 1000)
 
 
@@ -32,12 +32,10 @@ def random_boxes(random, count):
 def test_the_windows_are_those_of_scipy(seed, reach):
     values = np.random.default_rng(seed).random((9, 14))
     size = 2 * reach + 1
-    assert np.array_equal(
-        features.highest_within(values, reach), ndimage.maximum_filter(values, size)
-    )
-    assert np.array_equal(features.closed(values, reach), ndimage.grey_closing(values, size))
+    assert np.array_equal(highest_within(values, reach), ndimage.maximum_filter(values, size))
+    assert np.array_equal(closed(values, reach), ndimage.grey_closing(values, size))
     sums = ndimage.convolve(values, np.ones((3, 3)), mode="constant")
-    assert np.allclose(features.summed(values, (1,)), sums)
+    assert np.allclose(summed(values, (1,)), sums)
 
 
 def test_the_layers_of_a_ramp_on_paper():
@@ -59,14 +57,14 @@ def test_the_layers_of_a_ramp_on_paper():
 
 def test_blocks_leave_no_seams(monkeypatch):
     scene = itcnb.datasets.simulate("mixed", size=80, density=3).scene
-    whole = prediction.Sight.of(
+    whole = prediction.CellPrediction.of(
         scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS
     )
     monkeypatch.setattr(prediction, "_BLOCK", 48)
-    pieced = prediction.Sight.of(
+    pieced = prediction.CellPrediction.of(
         scene.points, scene.grid(0.5), is_cloud=True, views=2, weights=WEIGHTS
     )
-    assert np.allclose(pieced.answers, whole.answers, atol=1e-5)
+    assert np.allclose(pieced.outputs, whole.outputs, atol=1e-5)
     assert np.array_equal(pieced.top, whole.top)
     assert np.array_equal(pieced.density, whole.density)
 
@@ -88,16 +86,16 @@ def test_each_view_is_the_scan_mirrored_and_turned(view):
     slopes = list(plain).index("eastward slope"), list(plain).index("southward slope")
 
     class Echo:
-        """Answers with the slopes as its offsets, which must come back as they went in."""
+        """Predicts with the slopes as its offsets, which must come back as they went in."""
 
         def run(self, _, inputs):
             [shown] = inputs["layers"]
             assert np.allclose(shown, expected, atol=1e-4)
             return [shown[np.newaxis, [1, *slopes, 1, 1, 1]]]
 
-    answers = network._run_view(np.stack(list(plain.values())), slopes, view, Echo())
+    outputs = network._run_view(np.stack(list(plain.values())), slopes, view, Echo())
     names = "height", "eastward slope", "southward slope"
-    assert np.array_equal(answers[:3], [plain[name] for name in names])
+    assert np.array_equal(outputs[:3], [plain[name] for name in names])
 
 
 @given(seeds)
@@ -152,15 +150,15 @@ def test_claims_on_paper():
 
 
 def test_the_traits_are_those_of_plain_numpy(conifers):
-    reading = read_scene(conifers.scene, PredictionSettings(WEIGHTS, 1, 0.5), min_height=2.0)
-    labels = conifers.labels.labels[reading.points.index].astype(np.int32)
-    present, traits = crown_traits(reading, labels)
+    predicted = predict(conifers.scene, PredictionSettings(WEIGHTS, 1, 0.5), min_height=2.0)
+    labels = conifers.labels.labels[predicted.points.index].astype(np.int32)
+    present, traits = crown_traits(predicted, labels)
     assert present.tolist() == np.unique(labels[labels > 0]).tolist()
 
     place = np.bincount(labels)[present].argmax()
     is_own = labels == present[place]
-    points = reading.points[is_own]
-    x, y, radius_x, radius_y, heat, _ = reading.votes.select(is_own)
+    points = predicted.points[is_own]
+    x, y, radius_x, radius_y, heat, _ = predicted.votes.select(is_own)
     own_box = shapely.box(points.x.min(), points.y.min(), points.x.max(), points.y.max())
     voted = shapely.box(x - radius_x, y - radius_y, x + radius_x, y + radius_y)
     iou = shapely.area(shapely.intersection(voted, own_box)) / shapely.area(
@@ -173,6 +171,6 @@ def test_the_traits_are_those_of_plain_numpy(conifers):
         "peak_heat": heat.max(),
         "agreement": iou.mean(),
         "agreement_at_peak": iou[heat.argmax()],
-        "lit_share": np.mean(points.height >= 0.8 * reading.surface[is_own]),
+        "lit_share": np.mean(points.height >= 0.8 * predicted.surface[is_own]),
     }
     assert {name: traits[name][place] for name in expected} == pytest.approx(expected, abs=1e-4)

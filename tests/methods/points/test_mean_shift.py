@@ -73,6 +73,7 @@ def test_a_giant_kernel_is_refused(cones):
         itcnb.segment(itcnb.read_cloud(cones, normalized=True), "ams3d")
 
 
+@pytest.mark.slow
 def test_the_usual_setting_gives_scikit_learns_clusters(stand):
     from sklearn.cluster import MeanShift
 

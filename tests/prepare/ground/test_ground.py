@@ -135,5 +135,6 @@ def test_terrain_of_a_steep_simulated_stand(conifers):
 
 
 @pytest.mark.parametrize("name", ["chablais/las_chablais3.laz", "bcts/bcts_1.laz"])
+@pytest.mark.slow
 def test_terrain_is_close_to_the_providers(data_dir, name):
     assert terrain_error(itcnb.read_cloud(data_dir / name)) < 0.3

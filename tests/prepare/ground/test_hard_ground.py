@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import itcnb
+from itcnb.core.notes import Option
 from itcnb.prepare.noise import find_high_noise
 from tests import scans
 
@@ -45,6 +46,9 @@ def test_a_cloud_above_the_forest_is_left_out(level):
     result = itcnb.segment(misty, "watershed")
     assert np.array_equal(result.labels[: len(clean)], itcnb.segment(clean, "watershed").labels)
     assert not result.labels[len(clean) :].any()
+    (note,) = [note for note in result.notes if Option("noise", False) in note.cure.options]
+    expected = ("high_noise_near_tops", "warning") if level < 120 else ("high_noise", "info")
+    assert (note.code, note.level) == expected
     assert trees_of(misty, noise=False).height.max() > level
 
 
@@ -72,7 +76,7 @@ def test_a_part_without_a_ground_class_gets_its_own_ground():
     )
     scene = itcnb.Scene(half)
     assert np.quantile(abs(scene.height - itcnb.Scene(classed).height), 0.99) < 0.2
-    assert "A part of the scan has no ground class" in scene.notes[-1]
+    assert scene.notes[-1].code == "ground_completed"
 
 
 def test_a_wide_roof_is_not_taken_for_a_part_without_a_class():
@@ -141,6 +145,8 @@ def test_roofs_and_wires_are_left_out_and_counted_unless_they_are_wanted(village
     assert len(result.trees) == 3
     roof_count = (village.z == 308).sum()
     assert f"Left out {roof_count:,} points on roofs and walls and 100 on wires" in result.notes[-1]
+    assert result.notes[-1].code == "structures"
+    assert result.notes[-1].cure.options == (Option("keep_structures", True),)
     assert len(trees_of(village, keep_structures=True)) > 3
 
 
@@ -175,23 +181,26 @@ def test_one_scan_of_two_densities_gets_a_warning():
     sparse = scans.dome_forest(TREES, size=40, density=3)
     dense = scans.dome_forest(TREES, size=40, density=60)
     joined = pd.concat([sparse, dense.assign(x=dense.x + 40, z=dense.z + 8)])
-    assert "has only about" in scans.warnings_of(itcnb.Scene(joined))[0]
+    assert scans.warnings_of(itcnb.Scene(joined))[0].code == "uneven_density"
     assert scans.warnings_of(itcnb.Scene(dense)) == []
 
 
+@pytest.mark.slow
 def test_no_warning_and_no_new_filter_on_the_clean_real_plots(data_dir):
     plots = ["chablais/las_chablais3.laz", "lysva/plot_05.las", "formats/MixedConifer.laz"]
     plots = [data_dir / name for name in plots]
     for pattern in ("artemis/*.laz", "teak/*.laz", "idtrees/*.las", "neon/*.laz"):
         plots += sorted(data_dir.glob(pattern))
     assert len(plots) > 50
-    new_notes = ("Warning", "Left out", "A part of")
-    noted = {path.name: itcnb.Scene(path).notes for path in plots}
-    assert [
-        name for name, notes in noted.items() if any(n.startswith(new_notes) for n in notes)
-    ] == []
+    usual = {"noise", "ground_class", "ground_classified", "normalized"}
+    for path in plots:
+        scene = itcnb.Scene(path)
+        assert scans.warnings_of(scene) == [], path.name
+        of_preparation = scene.notes[len(scene.cloud.notes) :]
+        assert {note.code for note in of_preparation} <= usual, path.name
 
 
+@pytest.mark.slow
 def test_no_real_canopy_model_is_called_a_surface_model(data_dir):
     plots = [*data_dir.glob("idtrees/*.las"), *data_dir.glob("lysva/*.la?")]
     plots += sorted(data_dir.glob("neon/*.laz"))[::3]

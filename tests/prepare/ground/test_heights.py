@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import itcnb
+from itcnb.core.notes import Option
 from tests import scans
 
 UNCLASSIFIED = 1
@@ -113,8 +114,11 @@ def test_without_a_ground_class_most_cells_must_reach_zero(raised_cells, is_norm
 def test_a_canopy_without_ground_is_refused_unless_it_is_heights(conifers):
     height = conifers.scene.height
     crowns = conifers.cloud.select(height > 2)
-    with pytest.raises(itcnb.InputError, match="No ground can be found.*normalized=True"):
+    with pytest.raises(itcnb.InputError, match="No ground can be found") as refusal:
         itcnb.segment(crowns, "watershed")
+    assert refusal.value.code == "no_ground"
+    assert Option("terrain") in refusal.value.cure.options
+    assert Option("normalized", True) in refusal.value.cure.options
     heights = replace(crowns, z=height[height > 2])
     assert itcnb.Scene(heights).is_normalized
     below_zero = replace(heights, z=heights.z - 50)
@@ -162,7 +166,9 @@ def test_heights_beyond_any_tree_are_called_out():
     # Heights of every size up to 300 m, so that none floats like a cloud.
     heights = np.resize(np.arange(300, 0, -10), len(X))
     tall = lattice_scene(z=100 + heights * is_top, is_ground=~is_top)
-    assert any(note.startswith("Warning: Heights reach 300 m") for note in tall.notes)
+    (note,) = [note for note in tall.notes if note.code == "impossible_heights"]
+    assert note.level == "warning" and "Heights reach 300 m" in note.cause
+    assert note.cure.options == (Option("z_units", "ft"),)
 
 
 def test_a_scan_too_wide_for_its_coordinates_is_refused():

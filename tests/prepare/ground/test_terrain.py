@@ -5,6 +5,7 @@ import pytest
 import rasterio
 
 import itcnb
+from itcnb.core.notes import Option
 from tests import scans
 
 HEIGHTS = scans.CONES[:, 2]
@@ -129,7 +130,7 @@ def test_a_closed_canopy_from_photographs_gets_a_warning_and_an_open_one_none():
         return scans.warnings_of(itcnb.Scene(cloud))
 
     (warning,) = warnings(step=5, through=0)
-    assert "No ground seems to be visible" in warning and "terrain=" in warning
+    assert warning.code == "hidden_ground" and warning.cure.options == (Option("terrain"),)
     assert warnings(step=12.5, through=0) == []
     assert warnings(step=5, through=0.2) == []
 

@@ -12,7 +12,7 @@ from itcnb.core.geometry.cell_index import CellIndex, rows_near, run_near
 from itcnb.core.geometry.points import STEPS_PER_METRE
 from itcnb.core.runtime.jit import compiled
 
-#: The metres of wire, to each side of a seed, that are judged together.
+#: The metres of wire, to each side of a seed, that are tested together.
 REACH = 8.0
 #: A line is measured in stations of this many metres, so that a clump of points counts only once.
 STATION = 0.5
@@ -227,10 +227,10 @@ def _are_parallel(lines: np.ndarray, first: int, second: int) -> bool:
 
 
 @compiled()
-def survey_lines(
+def surroundings_of_lines(
     index: CellIndex, seeds: np.ndarray, lines: np.ndarray, line_of_point: np.ndarray
 ) -> Surroundings:
-    """Look around each line.
+    """Count what lies around each line.
 
     Wires often run close together, so a point on a parallel line does not count as a stray.
     """

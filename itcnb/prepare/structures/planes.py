@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.core.runtime.jit import compiled
-from itcnb.prepare.structures._lines import least_squares
+from itcnb.prepare.structures.lines import least_squares
 
 #: What a raster of point indices holds in a cell without a point.
 EMPTY = -1
