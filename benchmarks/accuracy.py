@@ -4,8 +4,8 @@ import pandas as pd
 
 import itcnb
 from benchmarks.common import real_plots
-from itcnb.datasets.published.sites import NEON_SITES
 from itcnb.datasets.simulator.presets import PRESETS
+from itcnb.datasets.sites import NEON_SITES
 from itcnb.methods.registry import METHODS, as_method
 
 # Metres. The default would hide the seedlings from every method.

@@ -14,8 +14,8 @@ import pandas as pd
 import psutil
 
 import itcnb
-from itcnb.datasets.published.downloads import fetch
-from itcnb.datasets.published.sites import CORE_SITES
+from itcnb.datasets.downloads import fetch
+from itcnb.datasets.sites import CORE_SITES
 
 # Often enough to catch the peak, and seldom enough not to slow the process that is measured.
 _SECONDS_BETWEEN_LOOKS = 0.025

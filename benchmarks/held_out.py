@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 
 import itcnb
 from itcnb.core.runtime.progress import listening
-from itcnb.datasets.published.sites import CORE_SITES, NEON_SITES
+from itcnb.datasets.sites import CORE_SITES, NEON_SITES
 from training.folds import fold_file, hide, real_plots
 
 # The upper canopy is what lies over this share of the 95th percentile of a plot's heights.

@@ -11,8 +11,8 @@ from shapely import affinity
 import itcnb
 from benchmarks.common import real_plots
 from itcnb.core.runtime.progress import track
-from itcnb.datasets.published.field_plots import SITES, STEMS_PREFIX
-from itcnb.forestry.allometry.equations import basal_area
+from itcnb.datasets.sites import FIELD_SITES, STEMS_PREFIX
+from itcnb.forestry.allometry import basal_area
 
 PRESETS = ("mixed", "layered", "broadleaf", "plantation")
 SEEDS = range(30)
@@ -122,7 +122,7 @@ def site_errors(site: str) -> dict[str, float]:
 def neon() -> pd.DataFrame:
     """DBH in cm at each site that has field stems."""
     rows = {}
-    for site in [*SITES, "chablais"]:
+    for site in [*FIELD_SITES, "chablais"]:
         try:
             rows[site.removeprefix(STEMS_PREFIX)] = site_errors(site)
         except itcnb.InputError as error:

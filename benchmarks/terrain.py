@@ -6,7 +6,7 @@ import numpy as np
 
 import itcnb
 from itcnb.core.cloud import GROUND
-from itcnb.datasets.published.downloads import fetch
+from itcnb.datasets.downloads import fetch
 
 UNCLASSIFIED = 1
 RESOLUTION = 1.0

@@ -20,8 +20,8 @@ from .evaluation.calibration.search import calibrate as calibrate
 from .evaluation.calibration.trials import compare as compare
 from .evaluation.evaluate import evaluate as evaluate
 from .forestry.inventory import Inventory as Inventory
-from .forestry.output.tree_clouds import export_trees as export_trees
 from .forestry.run import inventory as inventory
+from .forestry.tree_clouds import export_trees as export_trees
 from .io.clouds.las_writing import write_cloud as write_cloud
 from .io.clouds.reading import read_cloud as read_cloud
 from .io.rasters.canopy import read_canopy as read_canopy
@@ -37,11 +37,12 @@ from .methods.canopy.watershed import Watershed as Watershed
 from .methods.graph.mcg import MCG as MCG
 from .methods.graph.tree_types import classify_tree_types as classify_tree_types
 from .methods.learned.auto import Auto as Auto
+from .methods.learned.auto import add_confidence as add_confidence
 from .methods.learned.net import Net as Net
 from .methods.points.ams3d import AMS3D as AMS3D
 from .methods.points.ascent import Li as Li
-from .methods.points.meanshift import MeanShift as MeanShift
 from .methods.points.ascent import Voxel as Voxel
+from .methods.points.meanshift import MeanShift as MeanShift
 from .methods.run import segment as segment
 from .prepare.scene import Scene as Scene
 from .results.columns import Column as Column
@@ -50,7 +51,6 @@ from .results.result import Result as Result
 from .results.survey import Survey as Survey
 from .results.survey import load_survey as load_survey
 from .survey.run import segment_survey as segment_survey
-from .methods.learned.auto import add_confidence as add_confidence
 from .uncertainty.probability import add_shape_probability as add_shape_probability
 from .uncertainty.probability import filter_by_probability as filter_by_probability
 from .uncertainty.probability import shape_probability as shape_probability

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from itcnb.core.errors import InputError
+from itcnb.datasets.downloads import DownloadError
 from itcnb.datasets.plot import Plot
-from itcnb.datasets.published.downloads import DownloadError
-from itcnb.datasets.published.sites import SITES, load_real, real_plots
 from itcnb.datasets.simulator.presets import PRESETS
 from itcnb.datasets.simulator.simulation import simulate
+from itcnb.datasets.sites import SITES, load_real, real_plots
 from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.rasters.canopy import is_raster, read_canopy
 from itcnb.io.rasters.images import as_image
@@ -72,13 +72,6 @@ def catalogue() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _with_scene(plot: Plot, scene: Scene) -> Plot:
-    """The plot on a scene that exists, so that its heights are not prepared again."""
-    # `Plot.scene` is a cached property, which looks here before it makes a new scene.
-    vars(plot)["scene"] = scene
-    return plot
-
-
 def _catalogue_name(text: str) -> str | None:
     """The plot that is called so, in upper or lower case; None if there is none."""
     for name in [*PRESETS, *real_plots()]:
@@ -92,8 +85,7 @@ def _as_plot(source: Any) -> Plot:
     if isinstance(source, Plot):
         return source
     if isinstance(source, Scene):
-        plot = Plot(source.name, source.source, image=source.image)
-        return _with_scene(plot, source)
+        return Plot(source.name, source.source, image=source.image, prepared=source)
     if isinstance(source, str):
         name = _catalogue_name(source)
         if name in PRESETS:
@@ -103,7 +95,9 @@ def _as_plot(source: Any) -> Plot:
         # A bare word, with no folder and no ending, is more likely a misspelt plot than a file.
         if source.isidentifier() and not Path(source).exists():
             raise InputError(
-                f"{source!r} is neither a file nor a plot", "see itcnb.datasets.catalogue()."
+                f"{source!r} is neither a file nor a plot",
+                "see itcnb.datasets.catalogue().",
+                code="missing_file",
             )
     scan = read_canopy(source) if is_raster(source) else read_cloud(source)
     return Plot(scan.path.name if scan.path else "your scan", scan)
@@ -147,12 +141,12 @@ def load(source: Any, reference: Any = None, image: Any = None) -> Plot:
     """
     plot = _as_plot(source)
     if image is not None:
-        plot = _with_scene(replace(plot, image=as_image(image)), plot.scene)
+        plot = replace(plot, image=as_image(image), prepared=plot.scene)
     if reference is not None:
         # Boxes that were drawn in pixels need their image in order to be placed on the map.
         image_path = plot.image.path if plot.image else None
         trees = read_reference(reference, image=image_path)
-        plot = _with_scene(replace(plot, reference=trees), plot.scene)
+        plot = replace(plot, reference=trees, prepared=plot.scene)
     return plot
 
 

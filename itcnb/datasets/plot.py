@@ -1,6 +1,6 @@
 """A scan with what is known about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from itcnb.core.cloud import Cloud
@@ -34,6 +34,8 @@ class Plot:
         Who collected and published the data.
     licence : str
         The terms on which they may be used.
+    prepared : Scene, optional
+        A scene of this very cloud, to be the plot's `scene` with all that it has worked out.
 
     Examples
     --------
@@ -55,10 +57,14 @@ class Plot:
     description: str = ""
     credit: str = ""
     licence: str = ""
+    prepared: Scene | None = field(default=None, kw_only=True)
 
     @cached_property
     def scene(self) -> Scene:
         """The scan as a scene, so that every run on this plot shares its preparation."""
+        # A copy of the plot that has another cloud must not keep the old scene.
+        if self.prepared is not None and self.prepared.source is self.cloud:
+            return self.prepared
         return Scene(self.cloud)
 
     def __repr__(self) -> str:
@@ -94,6 +100,8 @@ class Stand(Plot):
         A line on the kind of stand and its size.
     credit, licence : str
         Both are empty.
+    prepared : Scene, optional
+        As for a `Plot`.
     stems : Reference
         Every tree that stands in the plot, with its height and crown sizes in metres, and its
         ``dbh`` in centimetres.

@@ -1,4 +1,4 @@
-"""Find how far a stem map lies off the detected trees, move it plot by plot, and say so.
+"""Find how far a stem map lies off the detected trees, and move it plot by plot.
 
 A GPS fix under canopy is often metres out, and every stem that was measured from it shares the
 error. So we try each shift on a grid, and ask how much likelier the tops around each stem are if
@@ -19,8 +19,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from itcnb.core.errors import ParameterError
-from itcnb.evaluation.coverage import WHOLE_MAP, plot_listing
-from itcnb.evaluation.target import Target
+from itcnb.core.notes import Cure, Note, Option
+from itcnb.evaluation.coverage import WHOLE_MAP, named
 from itcnb.io.references.reference import Bounds
 
 #: Shifts of up to this many metres, east or north, are found.
@@ -36,7 +36,7 @@ _POSITION_ERROR = 1.0
 _HEIGHT_ERROR = 2.0
 # The share of the stems that have a top of their own, for a poor method and for a fair one.
 _SHARES_DETECTED = (0.15, 0.5)
-# Chance is judged over about this many metres. A shift must then put stems on single tops, and
+# Chance is measured over about this many metres. A shift must then put stems on single tops, and
 # gains nothing by moving them to a taller or denser part of the stand.
 _NEIGHBOURHOOD = 4.0
 # Without this floor, a stem that fits no top at all would vote for the least bad of them.
@@ -64,6 +64,8 @@ _SHARE_IN_ROWS = 0.4
 # Leaning trees alone put the tops of a whole plot a metre or so from their stems.
 _NOTICEABLE_SHIFT = 2.0
 _MOST_SHIFTS_LISTED = 8
+
+APPLY_SHIFT = Cure("To apply that, give {}.", Option("shift", "auto"))
 
 
 class Shift(NamedTuple):
@@ -186,10 +188,7 @@ def fits_better_elsewhere(evidence: np.ndarray) -> bool:
     return bool(evidence[is_in_place].max() <= 0 and evidence.max() >= _CONVINCING_EVIDENCE)
 
 
-_NO_SHIFT = Shift(east=0.0, north=0.0)
-
-
-class Estimate(NamedTuple):
+class ShiftEstimate(NamedTuple):
     """What the search made of each plot."""
 
     shifts: dict[Any, Shift]  # by plot, where one is convincing
@@ -227,7 +226,7 @@ def moved(
     """Trees in local metres, each moved by its plot's shift, or else by that of the whole map."""
     if not shifts:
         return trees
-    default = shifts.get(WHOLE_MAP, _NO_SHIFT)
+    default = shifts.get(WHOLE_MAP, Shift(east=0.0, north=0.0))
     offsets = np.array([shifts.get(plot, default) for plot in plots]).reshape(-1, 2)
     shapes = trees.geometry.to_numpy()
     corners, tree_of_corner = shapely.get_coordinates(shapes, return_index=True)
@@ -235,9 +234,11 @@ def moved(
     return trees.assign(x=trees.x + offsets[:, 0], y=trees.y + offsets[:, 1], geometry=shapes)
 
 
-def estimate_shifts(stems: pd.DataFrame, plots: pd.Series, target: Target) -> Estimate:
+def estimate_shifts(
+    stems: pd.DataFrame, plots: pd.Series, detected: pd.DataFrame, scan: Bounds
+) -> ShiftEstimate:
     """Search for the shift of each plot, since each has a GPS fix of its own."""
-    search = ShiftSearch(target.trees, target.bounds)
+    search = ShiftSearch(detected, scan)
     shifts = {}
     undecided = {}
     in_rows = []
@@ -255,18 +256,17 @@ def estimate_shifts(stems: pd.DataFrame, plots: pd.Series, target: Target) -> Es
     if len(undecided) > 1:
         shared = convincing_shift(np.sum(list(undecided.values()), axis=0))
         if shared is not None:
-            return Estimate(
-                shifts | dict.fromkeys(undecided, shared), unknown=in_rows, ambiguous=[]
-            )
+            shifts |= dict.fromkeys(undecided, shared)
+            return ShiftEstimate(shifts, unknown=in_rows, ambiguous=[])
     ambiguous = [plot for plot, evidence in undecided.items() if fits_better_elsewhere(evidence)]
-    return Estimate(shifts, [*undecided, *in_rows], ambiguous)
+    return ShiftEstimate(shifts, [*undecided, *in_rows], ambiguous)
 
 
 def _place(plots: list[Any]) -> str:
-    return "the reference" if plots == [WHOLE_MAP] else plot_listing(plots)
+    return "the reference" if plots == [WHOLE_MAP] else named(plots)
 
 
-def described(shifts: Mapping[Any, Shift]) -> str:
+def shift_listing(shifts: Mapping[Any, Shift]) -> str:
     """Such as "plot 3 by -2.5 m east and +1.0 m north"."""
     plots_of_shift: dict[Shift, list[Any]] = {}
     for plot, shift in shifts.items():
@@ -281,53 +281,30 @@ def described(shifts: Mapping[Any, Shift]) -> str:
     return ", ".join(parts)
 
 
-def score_name(scores: Mapping[str, Any]) -> str:
-    """The score to judge a shift by: F1, or recall where there is no F1."""
-    return "f1" if np.isfinite(scores["f1"]) else "recall"
-
-
-def _change(before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
-    name = score_name(before)
-    label = "F1" if name == "f1" else name
-    return f"{label} from {before[name]:.3f} to {after[name]:.3f}"
-
-
-def suggestion_note(
-    shifts: Mapping[Any, Shift], before: Mapping[str, Any], after: Mapping[str, Any]
-) -> str:
-    """The note for shifts that were found but not asked for, with the scores that they give."""
-    return (
-        f"The stem map looks shifted: moving {described(shifts)} would take "
-        f"{_change(before, after)}. To apply that, give shift='auto' (--shift auto)."
-    )
-
-
-def applied_note(
-    shifts: Mapping[Any, Shift], before: Mapping[str, Any], after: Mapping[str, Any]
-) -> str:
-    """The note for shifts that were applied, with the scores that they gave."""
-    return f"Moving {described(shifts)} took {_change(before, after)}."
-
-
-def ambiguity_notes(estimate: Estimate) -> list[str]:
+def ambiguity_notes(estimate: ShiftEstimate) -> list[Note]:
     """A note on plots that surely lie off, though we cannot say how far."""
     if not estimate.ambiguous:
         return []
-    return [
+    cause = (
         f"The stems of {_place(estimate.ambiguous)} look shifted, but several shifts fit about "
-        "equally well, as in a plantation; if you know the right one, give shift=(east, north) "
-        "(--shift E,N)."
-    ]
+        "equally well, as in a plantation"
+    )
+    cure = Cure(
+        "if you know the right one, give its metres east and north with {}.", Option("shift")
+    )
+    return [Note(cause, cure, code="ambiguous_shift")]
 
 
-def search_notes(estimate: Estimate) -> list[str]:
+def search_notes(estimate: ShiftEstimate) -> list[Note]:
     """What someone who asked for the search should know of its outcome."""
     notes = []
     if estimate.shifts:
-        notes.append("A shift that is fitted to the detected trees flatters the score a little.")
+        cause = "A shift that is fitted to the detected trees flatters the score a little."
+        notes.append(Note(cause, code="shift_fitted"))
     if estimate.unknown:
-        notes.append(
+        cause = (
             f"No shift of up to {LONGEST_SHIFT:g} m was convincing for {_place(estimate.unknown)}, "
             "so those trees were not moved."
         )
+        notes.append(Note(cause, code="no_shift_found"))
     return notes + ambiguity_notes(estimate)

@@ -1,4 +1,4 @@
-"""Which trees a reference can judge: those within its plots, since nobody looked between them.
+"""Which trees a reference covers, and whether a stem map's plots and heights are what they seem.
 
 A field crew measures the trees of one plot, above some size. A detected tree outside that plot, or
 under that size, may be real though it is not listed, so it must not be counted as false.
@@ -18,7 +18,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from itcnb.core.errors import InputError
-from itcnb.evaluation.target import Target
+from itcnb.core.notes import Cure, Note, Option
+from itcnb.core.units import UNITS
+from itcnb.evaluation.local_trees import LocalTrees
+from itcnb.io.references.measures import OTHER_HEIGHT_UNITS, height_units_cure
 from itcnb.io.references.positions import PLACE_THE_STEMS
 from itcnb.io.references.reading import read_reference
 from itcnb.io.references.reference import Reference, to_local
@@ -37,7 +40,7 @@ WHOLE_MAP = "all"
 _FEWEST_FOR_AN_AREA = 3
 # A tree may have several stems, but a map with this many at the average position shows plots.
 _STEMS_AT_A_CENTRE = 5
-_MOST_PLOTS_NAMED = 8
+_MOST_NAMED = 8
 
 # Fewer stems than this are stragglers, and no plot.
 _FEWEST_IN_A_GROUP = 4
@@ -46,6 +49,14 @@ _NARROWEST_GAP = 15.0
 _SPACINGS_IN_A_GAP = 2.5
 # The groups are plots only if this share of the area round them all is in none of them.
 _SHARE_BETWEEN = 0.25
+
+# The canopy at a stem is the tallest tree within this many metres, which allows for a shifted map.
+_CANOPY_RADIUS = 6.0
+# Growth, felling and a poor method all move the ratio, but seldom this far. Feet give 3.28.
+_SUSPECT_RATIO = 2.0
+_FEWEST_STEMS = 3
+# More stems than this would add time and no certainty.
+_MOST_STEMS = 1000
 
 
 def _boundary_shapes(boundary: Any, reference: Reference) -> gpd.GeoSeries | None:
@@ -61,16 +72,20 @@ def _boundary_shapes(boundary: Any, reference: Reference) -> gpd.GeoSeries | Non
     return getattr(boundary, "geometry", None)
 
 
-def stated_plot(boundary: Any, reference: Reference, target: Target) -> shapely.Geometry | None:
+def stated_plot(boundary: Any, reference: Reference, local: LocalTrees) -> shapely.Geometry | None:
     """The plot that the caller gave, or else the reference's own, in local metres; or None."""
     if boundary is None and reference.boundary is None:
         return None
     shapes = _boundary_shapes(boundary, reference)
     if shapes is not None:
-        plot = to_local(shapes, target.frame).union_all()
-        if plot.area > 0 and plot.intersects(shapely.box(*target.bounds)):
+        plot = to_local(shapes, local.frame).union_all()
+        if plot.area > 0 and plot.intersects(shapely.box(*local.bounds)):
             return plot
-    raise InputError("The plot boundary encloses nothing of the scan", "give a polygon in its CRS.")
+    raise InputError(
+        "The plot boundary encloses nothing of the scan",
+        "give a polygon in its CRS.",
+        code="no_overlap",
+    )
 
 
 def plot_around_stems(stems: pd.DataFrame) -> shapely.Geometry:
@@ -79,11 +94,11 @@ def plot_around_stems(stems: pd.DataFrame) -> shapely.Geometry:
     return positions.convex_hull.buffer(_STEM_MAP_MARGIN)
 
 
-def is_scanned(trees: pd.DataFrame, kind: str, target: Target) -> np.ndarray:
+def is_scanned(trees: pd.DataFrame, kind: str, local: LocalTrees) -> np.ndarray:
     """Which reference trees stand within the bounds of the scan."""
     # A stem may stand just outside the last point of a plot that was cut to fit it.
     margin = _STEM_MAP_MARGIN if kind == "stems" else 0.0
-    scan = shapely.box(*target.bounds).buffer(margin)
+    scan = shapely.box(*local.bounds).buffer(margin)
     return is_in_plot(trees, scan)
 
 
@@ -128,12 +143,12 @@ def with_plots(detected: pd.DataFrame, stems: pd.DataFrame, column: str | None) 
     return detected.assign(**{column: plots.where(detected.outcome != "ignored")})
 
 
-def plot_listing(names: Sequence[object]) -> str:
-    """Some plots by name, for a note."""
-    listed = ", ".join(str(name) for name in names[:_MOST_PLOTS_NAMED])
-    if len(names) > _MOST_PLOTS_NAMED:
-        listed += f" and {len(names) - _MOST_PLOTS_NAMED} more"
-    return f"plot {listed}" if len(names) == 1 else f"plots {listed}"
+def named(names: Sequence[object], kind: str = "plot") -> str:
+    """Some plots or stands by name, for a note."""
+    listed = ", ".join(str(name) for name in names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        listed += f" and {len(names) - _MOST_NAMED:,} more"
+    return f"{kind} {listed}" if len(names) == 1 else f"{kind}s {listed}"
 
 
 def refuse_centres(stems: pd.DataFrame, plots: pd.Series, reference: Reference) -> None:
@@ -148,18 +163,19 @@ def refuse_centres(stems: pd.DataFrame, plots: pd.Series, reference: Reference) 
         raise InputError(
             f"The {len(stems)} stems of {reference.name} share {positions}, as if each had that of "
             "its plot's centre",
-            f"{PLACE_THE_STEMS}.",
+            Cure("{}.", PLACE_THE_STEMS),
+            code="bad_values",
         )
 
 
 def is_plot_scanned(
-    stems: pd.DataFrame, plots: pd.Series, is_in_bounds: np.ndarray, target: Target
+    stems: pd.DataFrame, plots: pd.Series, is_in_bounds: np.ndarray, local: LocalTrees
 ) -> np.ndarray:
     """For each stem, whether the scan covers any of its plot."""
     is_covered = is_in_bounds
     # A plot may lie within the bounds and yet in a part that was not flown.
-    if target.result is not None and plots.nunique() > 1:
-        is_covered = is_covered & is_in_plot(stems, target.result.scene.outline)
+    if local.result is not None and plots.nunique() > 1:
+        is_covered = is_covered & is_in_plot(stems, local.result.scene.outline)
     return plots.isin(plots[is_covered]).to_numpy()
 
 
@@ -169,30 +185,29 @@ def boundaries(stems: pd.DataFrame, plots: pd.Series) -> pd.Series:
     return pd.Series({name: plot_around_stems(own) for name, own in by_plot})
 
 
-def boundary_notes(plots: pd.Series, outlines: pd.Series, detected: pd.DataFrame) -> list[str]:
+def boundary_notes(plots: pd.Series, outlines: pd.Series, detected: pd.DataFrame) -> list[Note]:
     """What to know of a score over several plots, whose boundaries were drawn round their stems."""
     if len(outlines) < 2:
         return []
-    notes = [
+    cause = (
         f"The {len(outlines)} plots in column {plots.name} each got a boundary round their own "
         "stems, so trees between them are not false."
-    ]
+    )
+    notes = [Note(cause, code="boundaries_assumed")]
     stem_counts = plots.value_counts(sort=False)
     tiny = [name for name in outlines.index if stem_counts[name] < _FEWEST_FOR_AN_AREA]
     if tiny:
-        notes.append(
-            f"One or two stems enclose hardly any area, so false trees in {plot_listing(tiny)} "
-            "go uncounted; give the true outlines with boundary= (--boundary)."
-        )
+        place = named(tiny)
+        cause = f"One or two stems enclose hardly any area, so false trees in {place} go uncounted"
+        cure = Cure("give the true outlines with {}.", Option("boundary"))
+        notes.append(Note(cause, cure, code="tiny_plots"))
     # A survey or a table does not say where its scan has gaps, so we can only point them out.
     crowns = shapely.STRtree(detected.geometry.to_numpy())
     with_crowns, _ = crowns.query(outlines.to_numpy(), predicate="intersects")
     bare = [name for name in outlines.index.delete(with_crowns) if name not in tiny]
     if bare:
-        notes.append(
-            f"No tree was detected in {plot_listing(bare)}; if the scan has a gap there, take "
-            "those stems out of the sheet."
-        )
+        cure = Cure("if the scan has a gap there, take those stems out of the sheet.")
+        notes.append(Note(f"No tree was detected in {named(bare)}", cure, code="bare_plots"))
     return notes
 
 
@@ -230,7 +245,7 @@ def separate_groups(stems: pd.DataFrame) -> list[shapely.Geometry]:
 
 def separate_group_notes(
     stems: pd.DataFrame, plots: pd.Series, false_trees: pd.DataFrame
-) -> list[str]:
+) -> list[Note]:
     """A note if trees count as false that stand between separate groups of one plot's stems."""
     group_count = 0
     between_count = 0
@@ -242,8 +257,43 @@ def separate_group_notes(
             between_count += is_in_plot(false_trees, between).sum()
     if between_count == 0:
         return []
-    return [
+    cause = (
         f"The stems stand in {group_count} separate groups, and {between_count} trees between them "
-        "count as false; if the groups are plots, give each its own name in a column, with "
-        "columns={'plot': ...} (--column plot=NAME), or give boundary= (--boundary)."
-    ]
+        "count as false"
+    )
+    words = "if the groups are plots, give each its own name in a column, with {}, or give {}."
+    cure = Cure(words, Option("columns", {"plot": None}), Option("boundary"))
+    return [Note(cause, cure, code="separate_groups")]
+
+
+def _canopy_heights(positions: np.ndarray, trees: pd.DataFrame) -> np.ndarray:
+    """The height of the tallest tree around each position; NaN where there is none."""
+    heights = trees.height.to_numpy(float)
+    nearby = KDTree(trees[["x", "y"]].to_numpy(float)).query_ball_point(positions, _CANOPY_RADIUS)
+    return np.array([heights[rows].max() if rows else np.nan for rows in nearby])
+
+
+def height_unit_notes(stems: pd.DataFrame, detected: pd.DataFrame) -> list[Note]:
+    """A note if the stems are so much taller than the scan that their unit must be wrong.
+
+    We compare canopies and not matched trees, because heights in a wrong unit match nothing.
+    """
+    stems = stems[stems.height.notna()]
+    stride = len(stems) // _MOST_STEMS + 1
+    positions = stems[["x", "y"]].to_numpy(float)[::stride]
+    in_sheet = _canopy_heights(positions, stems)
+    in_scan = _canopy_heights(positions, detected)
+    is_known = in_scan > 0
+    if is_known.sum() < _FEWEST_STEMS:
+        return []
+    ratio = np.median(in_sheet[is_known] / in_scan[is_known])
+    if not ratio > _SUSPECT_RATIO:
+        return []
+    # The right unit brings the ratio nearest to 1, whose logarithm is 0.
+    unit = min(OTHER_HEIGHT_UNITS, key=lambda unit: abs(np.log(ratio * UNITS[unit])))
+    name = {"ft": "feet", "dm": "decimetres", "cm": "centimetres"}[unit]
+    cause = (
+        f"The reference trees are about {ratio:.1f} times as tall as those in the scan, so their "
+        f"heights look like {name}"
+    )
+    return [Note(cause, Cure("if so, {}.", height_units_cure(unit)), code="tall_stems")]

@@ -11,13 +11,12 @@ import numpy as np
 import shapely
 
 from itcnb.core.errors import ParameterError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.evaluation import alignment, coverage
 from itcnb.evaluation.alignment import Shift
-from itcnb.evaluation.coverage import plot_of_trees, separate_group_notes, with_plots
+from itcnb.evaluation.local_trees import LocalTrees, as_local_trees
 from itcnb.evaluation.matching import Matches, match_labelled_points, match_mapped_trees
 from itcnb.evaluation.scores import Evaluation
-from itcnb.evaluation.target import Target, as_target
-from itcnb.evaluation.tree_sizes import height_unit_notes
 from itcnb.io.references.reference import Reference
 
 # The rules that suit each kind of reference. The first is its default.
@@ -55,7 +54,7 @@ def _detected_table(
     is_matched = np.isin(np.arange(len(detected)), matches.trees.partner)
     is_tall_enough = (detected.height >= min_height).to_numpy()
     is_in_plot = coverage.is_in_plot(detected, matches.plot)
-    would_be_listed = matches.can_judge & is_tall_enough & is_in_plot & (not is_sample)
+    would_be_listed = matches.is_covered & is_tall_enough & is_in_plot & (not is_sample)
     outcome = np.select([is_matched, would_be_listed], ["matched", "false"], default="ignored")
     return detected.drop(columns=["crown_x", "crown_y"]).assign(outcome=outcome)
 
@@ -64,7 +63,7 @@ def _detected_table(
 class Scoring:
     """Detected trees, a reference, and the terms on which they are compared."""
 
-    target: Target
+    local: LocalTrees
     reference: Reference
     rule: str
     stated_plot: shapely.Geometry | None
@@ -76,9 +75,9 @@ class Scoring:
     def match(self, shifts: Mapping[Any, Shift]) -> Matches:
         """Pair the trees, with each plot of the reference moved by its shift, if it has one."""
         if self.reference.kind == "points":
-            return match_labelled_points(self.target, self.reference, self.stated_plot, self.shapes)
+            return match_labelled_points(self.local, self.reference, self.stated_plot, self.shapes)
         return match_mapped_trees(
-            self.target, self.reference, self.stated_plot, self.rule, self.iou_threshold, shifts
+            self.local, self.reference, self.stated_plot, self.rule, self.iou_threshold, shifts
         )
 
     def detected_trees(self, matches: Matches) -> gpd.GeoDataFrame:
@@ -86,20 +85,20 @@ class Scoring:
         min_height = self.min_height
         if min_height is None:
             min_height = coverage.lowest_listed_height(matches.trees, self.reference.kind)
-        detected = _detected_table(matches, self.target.trees, min_height, self.is_sample)
-        return with_plots(detected, matches.trees, self.reference.plot_column)
+        detected = _detected_table(matches, self.local.trees, min_height, self.is_sample)
+        return coverage.with_plots(detected, matches.trees, self.reference.plot_column)
 
     def evaluation(self, matches: Matches) -> Evaluation:
         """The outcome of every tree, back on the map."""
         notes = self.reference.notes + matches.notes
         if self.is_sample:
-            notes += ("The reference is a sample, so there is no precision.",)
-        target = self.target
+            notes += (Note("The reference is a sample, so there is no precision.", code="sample"),)
+        local = self.local
         return Evaluation(
             rule=self.rule,
-            reference=target.on_map(_reference_table(matches, target.trees)),
-            detected=target.on_map(self.detected_trees(matches)),
-            boundary=None if matches.plot is None else target.shapes_on_map(matches.plot),
+            reference=local.on_map(_reference_table(matches, local.trees)),
+            detected=local.on_map(self.detected_trees(matches)),
+            boundary=None if matches.plot is None else local.shapes_on_map(matches.plot),
             sample=self.is_sample,
             notes=notes,
         )
@@ -123,17 +122,18 @@ def prepare_scoring(
         raise ParameterError(
             f"iou_threshold cannot be {iou_threshold}", "give a share above 0, up to 1."
         )
-    target = as_target(result)
-    reference = target.read(reference, **reading)
+    local = as_local_trees(result)
+    reference = local.read(reference, **reading)
     if shift is not None and reference.kind == "points":
         raise ParameterError(
-            "Labelled points are the scan's own, and cannot lie off", "drop shift=."
+            "Labelled points are the scan's own, and cannot lie off",
+            Cure("drop {}.", Option("shift")),
         )
     return Scoring(
-        target=target,
+        local=local,
         reference=reference,
         rule=_pick_rule(rule, reference),
-        stated_plot=coverage.stated_plot(boundary, reference, target),
+        stated_plot=coverage.stated_plot(boundary, reference, local),
         is_sample=reference.sample if sample is None else sample,
         min_height=min_height,
         iou_threshold=iou_threshold,
@@ -141,62 +141,67 @@ def prepare_scoring(
     )
 
 
-def _with_notes(evaluation: Evaluation, notes: list[str]) -> Evaluation:
-    return replace(evaluation, notes=(*evaluation.notes, *notes))
+def _estimate(scoring: Scoring, matches: Matches) -> alignment.ShiftEstimate:
+    plots = coverage.plot_of_trees(matches.trees, scoring.reference.plot_column)
+    return alignment.estimate_shifts(
+        matches.trees, plots, scoring.local.trees, scoring.local.bounds
+    )
 
 
-def _estimate(scoring: Scoring, matches: Matches) -> alignment.Estimate:
-    plots = plot_of_trees(matches.trees, scoring.reference.plot_column)
-    return alignment.estimate_shifts(matches.trees, plots, scoring.target)
-
-
-def _sheet_notes(scoring: Scoring, matches: Matches) -> list[str]:
+def _sheet_notes(scoring: Scoring, matches: Matches) -> list[Note]:
     """Notes on heights in another unit, and on plots that the sheet does not tell apart."""
     if scoring.reference.kind != "stems":
         return []
-    notes = height_unit_notes(matches.trees, scoring.target.trees)
+    notes = coverage.height_unit_notes(matches.trees, scoring.local.trees)
     if scoring.stated_plot is None:
-        plots = plot_of_trees(matches.trees, scoring.reference.plot_column)
-        detected = scoring.detected_trees(matches)
-        notes += separate_group_notes(matches.trees, plots, detected[detected.outcome == "false"])
+        plots = coverage.plot_of_trees(matches.trees, scoring.reference.plot_column)
+        false_trees = scoring.detected_trees(matches).query("outcome == 'false'")
+        notes += coverage.separate_group_notes(matches.trees, plots, false_trees)
     return notes
 
 
-def _shift_notes(scoring: Scoring, matches: Matches, before: Evaluation) -> list[str]:
+def _score_change(before: Evaluation, after: Evaluation) -> tuple[float, str]:
+    """What a shift gains in F1, or in recall where there is no F1; and the same in words."""
+    name, label = ("f1", "F1") if np.isfinite(before.f1) else ("recall", "recall")
+    old, new = before.scores[name], after.scores[name]
+    return new - old, f"{label} from {old:.3f} to {new:.3f}"
+
+
+def _shift_notes(scoring: Scoring, matches: Matches, before: Evaluation) -> list[Note]:
     """Notes on a stem map that lies far enough off to lower the score."""
     if scoring.reference.kind != "stems":
         return []
     estimate = _estimate(scoring, matches)
     notes = alignment.ambiguity_notes(estimate)
     if estimate.is_noticeable():
-        after = scoring.evaluation(scoring.match(estimate.shifts))
-        name = alignment.score_name(before.scores)
-        if after.scores[name] > before.scores[name]:
-            notes.insert(0, alignment.suggestion_note(estimate.shifts, before.scores, after.scores))
+        gain, change = _score_change(before, scoring.evaluation(scoring.match(estimate.shifts)))
+        moves = alignment.shift_listing(estimate.shifts)
+        cause = f"The stem map looks shifted: moving {moves} would take {change}."
+        if gain > 0:
+            notes.insert(0, Note(cause, alignment.APPLY_SHIFT, code="stems_shifted"))
     return notes
 
 
-def _shifted(scoring: Scoring, by_plot: Mapping[Any, Shift], before: Evaluation) -> Evaluation:
-    matches = scoring.match(by_plot)
-    after = scoring.evaluation(matches)
-    notes = _sheet_notes(scoring, matches)
-    if by_plot:
-        notes.append(alignment.applied_note(by_plot, before.scores, after.scores))
-    return replace(_with_notes(after, notes), shifts=dict(by_plot), unshifted=before)
-
-
-def checked_evaluation(scoring: Scoring, shift: Any) -> Evaluation:
+def _checked_evaluation(scoring: Scoring, shift: Any) -> Evaluation:
     """The evaluation with notes on what looks wrong, after the `shift` that was asked for."""
     matches = scoring.match(shifts={})
-    unshifted = scoring.evaluation(matches)
+    before = scoring.evaluation(matches)
     if shift is None:
-        notes = _sheet_notes(scoring, matches) + _shift_notes(scoring, matches, unshifted)
-        return _with_notes(unshifted, notes)
-    if not alignment.is_auto(shift):
-        return _shifted(scoring, alignment.given_shifts(shift), unshifted)
-    estimate = _estimate(scoring, matches)
-    shifted = _shifted(scoring, estimate.shifts, unshifted)
-    return _with_notes(shifted, alignment.search_notes(estimate))
+        notes = _sheet_notes(scoring, matches) + _shift_notes(scoring, matches, before)
+        return replace(before, notes=(*before.notes, *notes))
+
+    estimate = _estimate(scoring, matches) if alignment.is_auto(shift) else None
+    shifts = estimate.shifts if estimate else alignment.given_shifts(shift)
+    matches = scoring.match(shifts)
+    after = scoring.evaluation(matches)
+    notes = [*after.notes, *_sheet_notes(scoring, matches)]
+    if shifts:
+        _, change = _score_change(before, after)
+        cause = f"Moving {alignment.shift_listing(shifts)} took {change}."
+        notes.append(Note(cause, code="shift_applied"))
+    if estimate:
+        notes += alignment.search_notes(estimate)
+    return replace(after, notes=tuple(notes), shifts=dict(shifts), unshifted=before)
 
 
 def evaluate(
@@ -324,4 +329,4 @@ def evaluate(
         shift=shift,
         **reading,
     )
-    return checked_evaluation(scoring, shift)
+    return _checked_evaluation(scoring, shift)

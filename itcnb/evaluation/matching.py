@@ -11,18 +11,18 @@ import pandas as pd
 import shapely
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.evaluation import coverage
 from itcnb.evaluation.alignment import Shift, moved
-from itcnb.evaluation.rules import crowns as crown_rules
-from itcnb.evaluation.rules import points as point_rules
-from itcnb.evaluation.rules import stems as stem_rules
+from itcnb.evaluation.local_trees import LocalTrees
+from itcnb.evaluation.rules import overlaps
 from itcnb.evaluation.rules.pairing import NO_PARTNER
-from itcnb.evaluation.target import Target
+from itcnb.evaluation.rules.stems import monnet, tusa, xiao
 from itcnb.io.references.reference import CENTRE_COLUMNS, Reference
 from itcnb.io.tables.columns import listing
 from itcnb.results.result import Result
 
-_STEM_RULES = {"monnet": stem_rules.monnet, "xiao": stem_rules.xiao, "tusa": stem_rules.tusa}
+_STEM_RULES = {"monnet": monnet, "xiao": xiao, "tusa": tusa}
 # The customary limits: one half for outlines, and a little less for boxes drawn on photographs.
 _IOU_THRESHOLDS = {"crowns": 0.5, "boxes": 0.4}
 # A labelled tree with fewer points than this is too little seen to be scored.
@@ -34,8 +34,8 @@ class Matches(NamedTuple):
 
     trees: gpd.GeoDataFrame  # the reference trees in the plot, with ``outcome`` and ``partner``
     plot: shapely.Geometry | None  # the area in which every tree is listed
-    can_judge: np.ndarray  # for each detected tree, whether the reference covers it at all
-    notes: tuple[str, ...] = ()
+    is_covered: np.ndarray  # for each detected tree, whether the reference covers it at all
+    notes: tuple[Note, ...] = ()
 
 
 def _with_errors(trees: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
@@ -73,26 +73,26 @@ def _apply_rule(
         # Even a perfect round crown fills only 79 % of its box, so boxes are compared with boxes.
         segments = shapely.envelope(segments)
     if rule == "deluzet":
-        outcomes = crown_rules.deluzet(crowns, segments)
+        outcomes = overlaps.deluzet(crowns, segments)
     else:
-        outcomes = crown_rules.iou(crowns, segments, iou_threshold or _IOU_THRESHOLDS[kind])
+        outcomes = overlaps.iou(crowns, segments, iou_threshold or _IOU_THRESHOLDS[kind])
     return _with_outcomes(trees, outcomes)
 
 
-def _no_height_note(reference: Reference, count: int) -> str:
-    note = f"{count} reference trees have no height and were matched in the plane."
-    if reference.kind != "stems" or "height" in reference.table:
-        return note
-    columns = [column for column in reference.table if column not in ("geometry", *CENTRE_COLUMNS)]
-    if not columns:
-        return f"{note} No height column was found, and there is none besides the position."
-    return (
-        f"{note} No height column was found among {listing(columns)}; name one with "
-        "columns={'height': ...} (--column height=NAME)."
-    )
+def _no_height_note(reference: Reference, count: int) -> Note:
+    cause = f"{count} reference trees have no height and were matched in the plane."
+    cure = ""
+    if reference.kind == "stems" and "height" not in reference.table:
+        columns = [name for name in reference.table if name not in ("geometry", *CENTRE_COLUMNS)]
+        if columns:
+            cause += f" No height column was found among {listing(columns)}"
+            cure = Cure("name one with {}.", Option("columns", {"height": None}))
+        else:
+            cause += " No height column was found, and there is none besides the position."
+    return Note(cause, cure, code="matched_in_plane")
 
 
-def _rule_notes(rule: str, trees: pd.DataFrame, reference: Reference) -> list[str]:
+def _rule_notes(rule: str, trees: pd.DataFrame, reference: Reference) -> list[Note]:
     """What the rule had to do without."""
     notes = []
     without_height = trees.height.isna().sum()
@@ -100,17 +100,16 @@ def _rule_notes(rule: str, trees: pd.DataFrame, reference: Reference) -> list[st
         notes.append(_no_height_note(reference, without_height))
     has_crown_sizes = "longest_spread" in trees or "crown_radius" in trees
     if rule == "tusa" and not has_crown_sizes:
-        notes.append(
-            "The reference has no crown sizes, so tusa ranks as monnet does and has no Jaccard."
-        )
+        cause = "The reference has no crown sizes, so tusa ranks as monnet does and has no Jaccard."
+        notes.append(Note(cause, code="no_crown_sizes"))
     return notes
 
 
 def _placed_trees(
-    target: Target, reference: Reference, shifts: Mapping[Any, Shift]
+    local: LocalTrees, reference: Reference, shifts: Mapping[Any, Shift]
 ) -> tuple[gpd.GeoDataFrame, pd.Series]:
     """All the reference trees in local metres, with x, y and height; and the plot of each."""
-    trees = reference.in_frame(target.frame, target.bounds).reset_index(drop=True)
+    trees = reference.in_frame(local.frame, local.bounds).reset_index(drop=True)
     centres = trees.geometry.centroid
     trees = trees.assign(x=centres.x, y=centres.y, height=trees.get("height", np.nan))
     plot_names = coverage.plot_of_trees(trees, reference.plot_column)
@@ -122,23 +121,23 @@ def _placed_trees(
 
 
 def _scanned_trees(
-    trees: pd.DataFrame, plot_names: pd.Series, kind: str, target: Target
-) -> tuple[np.ndarray, list[str]]:
+    trees: pd.DataFrame, plot_names: pd.Series, kind: str, local: LocalTrees
+) -> tuple[np.ndarray, list[Note]]:
     """Which reference trees the scan could have shown, and notes on the others."""
-    is_in_bounds = coverage.is_scanned(trees, kind, target)
-    is_scanned = is_in_bounds & coverage.is_plot_scanned(trees, plot_names, is_in_bounds, target)
+    is_in_bounds = coverage.is_scanned(trees, kind, local)
+    is_scanned = is_in_bounds & coverage.is_plot_scanned(trees, plot_names, is_in_bounds, local)
     if is_scanned.all():
         return is_scanned, []
-    note = f"{(~is_scanned).sum():,} reference trees outside the scan were left out."
+    cause = f"{(~is_scanned).sum():,} reference trees outside the scan were left out."
     is_plot_outside = ~plot_names.isin(plot_names[is_scanned])
     outside = plot_names[is_plot_outside].unique().tolist()
     if outside and plot_names.nunique() > 1:
-        note += f" They include the whole of {coverage.plot_listing(outside)}."
-    return is_scanned, [note]
+        cause += f" They include the whole of {coverage.named(outside)}."
+    return is_scanned, [Note(cause, code="reference_not_scanned")]
 
 
 def match_mapped_trees(
-    target: Target,
+    local: LocalTrees,
     reference: Reference,
     plot: shapely.Geometry | None,
     rule: str,
@@ -146,14 +145,15 @@ def match_mapped_trees(
     shifts: Mapping[Any, Shift],
 ) -> Matches:
     """Match a reference of stems, crowns or boxes, after moving each plot by its shift."""
-    trees, plot_names = _placed_trees(target, reference, shifts)
-    is_in_area = coverage.is_in_plot(trees, target.area)
+    trees, plot_names = _placed_trees(local, reference, shifts)
+    is_in_area = coverage.is_in_plot(trees, local.area)
     trees = trees[is_in_area]
     plot_names = plot_names[is_in_area]
-    is_scanned, notes = _scanned_trees(trees, plot_names, reference.kind, target)
+    is_scanned, notes = _scanned_trees(trees, plot_names, reference.kind, local)
     beyond_area = np.count_nonzero(~is_in_area)
     if beyond_area:
-        notes.append(f"{beyond_area:,} reference trees outside the area of interest were left out.")
+        cause = f"{beyond_area:,} reference trees outside the area of interest were left out."
+        notes.append(Note(cause, code="reference_outside_area"))
     is_counted = is_scanned & coverage.is_in_plot(trees, plot)
     trees = trees[is_counted]
     plot_names = plot_names[is_counted]
@@ -161,25 +161,27 @@ def match_mapped_trees(
 
     if plot is None and reference.kind == "stems" and len(trees) > 0:
         outlines = coverage.boundaries(trees, plot_names)
-        notes += coverage.boundary_notes(plot_names, outlines, target.trees)
+        notes += coverage.boundary_notes(plot_names, outlines, local.trees)
         plot = shapely.union_all(outlines.to_numpy())
-    trees = _apply_rule(rule, reference.kind, trees, target.trees, iou_threshold)
-    return Matches(trees, plot, can_judge=np.ones(len(target.trees), bool), notes=tuple(notes))
+    trees = _apply_rule(rule, reference.kind, trees, local.trees, iou_threshold)
+    return Matches(trees, plot, is_covered=np.ones(len(local.trees), bool), notes=tuple(notes))
 
 
-def _result_with_same_points(target: Target, reference: Reference) -> Result:
-    result = target.result
+def _result_with_same_points(local: LocalTrees, reference: Reference) -> Result:
+    result = local.result
     if result is None:
         raise InputError(
             f"{reference.name} labels single points, and a survey or a table of trees holds no "
             "points to compare them with",
             "score the result of itcnb.segment on the same file.",
+            code="needs_points",
         )
     if len(result.labels) != len(reference.labels):
         raise InputError(
             f"{reference.name} labels {len(reference.labels):,} points and the result has "
             f"{len(result.labels):,} points",
             "per-point labels must be for the same file, in the same order.",
+            code="bad_values",
         )
     return result
 
@@ -192,21 +194,21 @@ def _highest_points(truth: np.ndarray, heights: np.ndarray) -> np.ndarray:
 
 
 def match_labelled_points(
-    target: Target, reference: Reference, plot: shapely.Geometry | None, shapes: bool
+    local: LocalTrees, reference: Reference, plot: shapely.Geometry | None, shapes: bool
 ) -> Matches:
     """Match a reference that gives a tree id for each point, by the rule of Parkan and Tuia."""
-    result = _result_with_same_points(target, reference)
+    result = _result_with_same_points(local, reference)
     points = result.scene.points
     truth = reference.labels[points.index]
     labels = result.point_labels
 
-    table = point_rules.parkan(truth, labels)
+    table = overlaps.parkan(truth, labels)
     if shapes:
-        table = table.join(point_rules.shape_overlaps(points.xyh, truth, labels, table))
+        table = table.join(overlaps.shape_overlaps(points.xyh, truth, labels, table))
     tops = points[_highest_points(truth, points.height)]
     table = table.assign(x=tops.x, y=tops.y, height=tops.height)
 
-    detected_ids = pd.Index(target.trees.tree_id)
+    detected_ids = pd.Index(local.trees.tree_id)
     best_segment_row = detected_ids.get_indexer(table.pop("segment"))
     table["partner"] = np.where(table.outcome == "matched", best_segment_row, NO_PARTNER)
 
@@ -217,5 +219,5 @@ def match_labelled_points(
     table = table[~is_tiny].reset_index(drop=True)
 
     trees = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y))
-    trees = trees[coverage.is_in_plot(trees, plot) & coverage.is_in_plot(trees, target.area)]
-    return Matches(trees, plot, can_judge=has_labelled_point & ~found_tiny_tree)
+    trees = trees[coverage.is_in_plot(trees, plot) & coverage.is_in_plot(trees, local.area)]
+    return Matches(trees, plot, is_covered=has_labelled_point & ~found_tiny_tree)

@@ -12,19 +12,20 @@ import pandas as pd
 
 from itcnb.core.display import Displayed
 from itcnb.core.errors import ParameterError
-from itcnb.evaluation.rules.points import DELINEATION_SCORES
-from itcnb.evaluation.tree_sizes import column_or_nan
+from itcnb.core.notes import Note
+from itcnb.evaluation.rules.overlaps import DELINEATION_SCORES
+from itcnb.evaluation.rules.stems import column_or_nan
 
 # Enough for the ends of an interval to be steady to about 0.01.
 _RESAMPLES = 1000
+# A fixed seed gives the same intervals on every call.
+_SEED = 0
 
 # Classes of 10 m, up to a height that no tree reaches.
 _HEIGHT_BINS = np.arange(0, 140, 10)
 # A column with no more different numbers than this is taken to hold codes, not measurements.
 _MOST_CODES = 12
 _QUARTILES = (0.25, 0.5, 0.75)
-# A fixed seed gives the same intervals on every call.
-_SEED = 0
 
 # The rules that tell kinds of failure apart, and those kinds.
 _FAILURES = {
@@ -192,12 +193,12 @@ class Evaluation(Displayed):
         of its match (0 for none), and that pair's errors, in metres, and overlaps.
     detected : GeoDataFrame
         The result's trees, each with its ``outcome``: matched, false, or ignored because the
-        reference cannot judge it.
+        reference would not have listed it.
     boundary : geometry or None
         The area in which false trees were counted.
     sample : bool
         Whether the reference lists only some trees, so that there is no precision.
-    notes : tuple of str
+    notes : tuple of Note
         What was assumed or left out on the way.
     shifts : dict
         The metres east and north by which each plot of the reference was moved, by the plot's
@@ -228,7 +229,7 @@ class Evaluation(Displayed):
     detected: gpd.GeoDataFrame
     boundary: Any = None
     sample: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     shifts: dict[Any, tuple[float, float]] = field(default_factory=dict)
     unshifted: Evaluation | None = None
 
@@ -312,6 +313,7 @@ class Evaluation(Displayed):
             raise ParameterError(
                 f"The reference has no column {column!r}",
                 f"it has {', '.join(self.reference.columns)}.",
+                code="missing_column",
             )
         false_trees = None if self.sample else self.detected[self.detected.outcome == "false"]
         return scores_by_class(self.reference, false_trees, column, bins, level)

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from itcnb.core.errors import ParameterError
-from itcnb.evaluation.rules.points import DELINEATION_SCORES
+from itcnb.evaluation.rules.overlaps import DELINEATION_SCORES
 from itcnb.evaluation.scores import Evaluation
 from itcnb.results.result import Result
 

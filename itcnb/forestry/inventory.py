@@ -1,4 +1,4 @@
-"""What `itcnb.inventory` returns."""
+"""What `itcnb.inventory` returns, and the folder that it saves, as docs/inventory.md describes."""
 
 from __future__ import annotations
 
@@ -13,68 +13,73 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+import itcnb
 from itcnb.core.display import Displayed
 from itcnb.core.geometry.grid import Frame, Grid
-from itcnb.forestry.canopy import Canopy
-from itcnb.forestry.output.saving import MAP_UNITS, write_folder
+from itcnb.core.notes import Note
+from itcnb.core.runtime.progress import announce
+from itcnb.forestry.ground import Canopy
+from itcnb.forestry.intervals import LEVEL
 from itcnb.forestry.stands.polygons import grid_stands
 from itcnb.forestry.stands.table import Model, Tally, overall_tally, size_distributions, stand_table
+from itcnb.forestry.tables import STAND_COLUMNS
+from itcnb.io.folders.manifest import earlier_files, note_parts, write_json
+from itcnb.io.folders.staging import check_targets, claimed, staged
+from itcnb.io.geotiff import create_raster
+from itcnb.io.paths import printable
+from itcnb.io.tables.files import csv_text, write_workbook
+from itcnb.io.vectors import write_layer
+from itcnb.results.columns import Column
 
 #: The side of a map's cell in metres, unless the stands are a grid: about that of a field plot.
 MAP_CELL = 20.0
-
 # A sliver of a cell holds a tree or none by chance, so a cell needs this share to be on a map.
 _LEAST_SCANNED = 0.25
-_STANDS_SHOWN = 12
-_SHOWN_COLUMNS = {
-    "stems_per_ha": ("stems/ha", 0),
-    "basal_area": ("basal area (m²/ha)", 1),
-    "biomass": ("biomass (t/ha)", 0),
+#: The columns of the stand table that become maps, with their units.
+MAP_UNITS = {
+    name: STAND_COLUMNS[name].unit
+    for name in ("stems_per_ha", "basal_area", "biomass", "carbon", "top_height", "canopy_cover")
+}
+MAP_UNITS |= {
+    f"{name}_{end}": MAP_UNITS[name]
+    for name in ("basal_area", "biomass")
+    for end in ("low", "high")
 }
 
+_STANDS_SHOWN = 12
 
-def _with_interval(row: pd.Series, column: str, decimals: int) -> str:
+FORMAT = "itcnb-inventory"
+#: Version 1 has the texts of the notes, and version 2 their parts as well.
+FORMAT_VERSION = 2
+MANIFEST = "inventory.json"
+LAYERS = "inventory.gpkg"
+WORKBOOK = "inventory.xlsx"
+REPORT = "inventory.html"
+# A longer table makes a workbook slow to write and to open, and is left to its CSV file.
+_LONGEST_SHEET = 50_000
+_DECIMALS = 3
+
+
+def _with_interval(row: pd.Series, name: str) -> str:
     """A figure of a stand with its interval, such as "31.0 (27.2 to 35.3)"."""
-    value, low, high = row[[column, f"{column}_low", f"{column}_high"]]
-    if np.isnan(value):
-        return ""
-    return f"{value:,.{decimals}f} ({low:,.{decimals}f} to {high:,.{decimals}f})"
+    value, low, high = row[[name, f"{name}_low", f"{name}_high"]]
+    form = f",.{STAND_COLUMNS[name].decimals}f"
+    return "" if np.isnan(value) else f"{value:{form}} ({low:{form}} to {high:{form}})"
 
 
 class Basis(NamedTuple):
-    """What an inventory was made from, for those who draw it. Shapes are in local metres.
+    """What an inventory was made from, for those who draw it. Shapes are in local metres."""
 
-    Attributes
-    ----------
-    name : str
-        What to call the scan.
-    frame : Frame
-        Converts between map coordinates and local metres.
-    method : str or None
-        The name of the method that found the trees. A bare table of trees has none.
-    canopy : Canopy or None
-        The canopy model of the scanned ground, to be read in patches. A bare table has none.
-    stands : ndarray of Polygon
-        The outline of each stand.
-    is_scanned : ndarray of bool
-        Whether the scan reaches each stand.
-    cell_size : float or None
-        The side of a cell in metres, if the stands are a grid.
-    plots : ndarray of Polygon or None
-        The outlines of the field plots, if the totals were corrected with them.
-    distributions : DataFrame
-        The inventory's `distributions` for all the stands together.
-    """
-
-    name: str
+    name: str  # of the scan
     frame: Frame
-    method: str | None
-    canopy: Canopy | None
-    stands: np.ndarray
-    is_scanned: np.ndarray
-    cell_size: float | None
-    plots: np.ndarray | None
-    distributions: pd.DataFrame
+    method: str | None  # that found the trees; None for a bare table of trees
+    canopy: Canopy | None  # of the scanned ground; None for a bare table of trees
+    stands: np.ndarray  # the polygon of each
+    is_scanned: np.ndarray  # whether the scan reaches each stand
+    cell_size: float | None  # in metres, if the stands are a grid
+    plots: np.ndarray | None  # the outlines of the field plots, if they corrected the totals
+    distributions: pd.DataFrame  # as the inventory's, for all the stands together
+    legend: dict[str, Column]  # what each column of the inventory's trees means
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,10 +100,10 @@ class Inventory(Displayed):
         The errors on field data that were held out of the fit. It is empty without field plots.
     stems : GeoDataFrame or None
         The field stems as they were used, each with the ``tree_id`` of its crown, or 0.
-    notes : tuple of str
+    notes : tuple of Note
         What was assumed, and what is in doubt.
-    _model, _tally : object
-        What was fitted, and the trees of each stand. They are not for use outside itcnb.
+    _model, _tally, _method, _legend : object
+        What `basis` and the other figures are worked out from. They are not for use outside itcnb.
 
     Examples
     --------
@@ -115,9 +120,11 @@ class Inventory(Displayed):
     stands: gpd.GeoDataFrame
     errors: pd.DataFrame
     stems: gpd.GeoDataFrame | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _model: Model = field(kw_only=True)
     _tally: Tally = field(kw_only=True)
+    _method: str | None = field(kw_only=True)
+    _legend: dict[str, Column] = field(kw_only=True)
 
     @cached_property
     def overall(self) -> pd.Series:
@@ -140,15 +147,16 @@ class Inventory(Displayed):
         stands = self._tally.stands
         overall = pd.DataFrame([self.overall])
         return Basis(
-            name=model.forest.name,
-            frame=model.forest.frame,
-            method=model.forest.method,
-            canopy=model.forest.canopy,
+            name=model.ground.name,
+            frame=model.ground.frame,
+            method=self._method,
+            canopy=model.ground.canopy,
             stands=stands.polygons,
             is_scanned=np.isfinite(stands.hectares),
             cell_size=stands.cell_size,
             plots=None if model.plots is None else model.plots.outlines,
             distributions=size_distributions(model, self._overall_tally, overall),
+            legend=self._legend,
         )
 
     @cached_property
@@ -158,12 +166,12 @@ class Inventory(Displayed):
         cells = self._tally.stands
         table = self.stands
         if cells.cell_size is None:
-            cells = grid_stands(model.forest, MAP_CELL)
+            cells = grid_stands(model.ground, MAP_CELL)
             table = stand_table(model, Tally.of(cells, model.crowns))
         assert cells.cell_size is not None
 
         # In a frame without an origin, the borders of cells fall on round coordinates.
-        frame = model.forest.frame
+        frame = model.ground.frame
         centres = shapely.get_coordinates(shapely.centroid(cells.polygons)) + frame.origin
         x, y = centres.T
         grid = Grid.covering(x, y, cells.cell_size)
@@ -201,17 +209,95 @@ class Inventory(Displayed):
 
     def _lines(self) -> list[str]:
         stands = self.stands
-        is_corrected = self._model.plots is not None
-        basis = "corrected for hidden stems" if is_corrected else "of the visible trees"
+        basis = (
+            "of the visible trees" if self._model.plots is None else "corrected for hidden stems"
+        )
         shown = stands.head(_STANDS_SHOWN)
         table = pd.DataFrame({"stand": shown.stand, "ha": shown["area"].map("{:,.2f}".format)})
-        for column, (heading, decimals) in _SHOWN_COLUMNS.items():
-            table[heading] = [_with_interval(row, column, decimals) for _, row in shown.iterrows()]
+        for name in ("stems_per_ha", "basal_area", "biomass"):
+            column = STAND_COLUMNS[name]
+            heading = column.unit if name == "stems_per_ha" else column.heading.lower()
+            table[heading] = [_with_interval(row, name) for _, row in shown.iterrows()]
         lines = [
-            f"{len(self.trees):,} trees in {self._model.forest.name}. Totals {basis}, with "
+            f"{len(self.trees):,} trees in {self._model.ground.name}. Totals {basis}, with "
             "90 % intervals:",
             *table.to_string(index=False).splitlines(),
         ]
         if len(stands) > len(shown):
             lines.append(f"and {len(stands) - len(shown):,} more stands")
         return [*lines, *self.notes]
+
+
+def _column_sheet(stock: Inventory) -> pd.DataFrame:
+    rows = []
+    for sheet, legend in {"Stands": STAND_COLUMNS, "Trees": stock.basis.legend}.items():
+        for name, column in legend.items():
+            rows.append((sheet, name, column.unit, column.meaning or column.label))
+    rows.append(("", "..._low, ..._high", "", f"The ends of a {LEVEL:.0%} interval"))
+    return pd.DataFrame(rows, columns=["sheet", "column", "unit", "meaning"])
+
+
+def _write_workbook(stock: Inventory, tables: dict[str, pd.DataFrame], path: Path) -> None:
+    notes = [printable(note) for note in stock.notes]
+    sheets = {}
+    titles = ("Stands", "Distributions", "Trees")
+    for title, (name, table) in zip(titles, tables.items(), strict=True):
+        if len(table) > _LONGEST_SHEET:
+            notes.append(f"The {len(table):,} rows of {title} are in {name}.csv alone.")
+        else:
+            measures = table.select_dtypes("float").columns.difference(["x", "y"])
+            sheets[title] = table.round(dict.fromkeys(measures, _DECIMALS))
+    if len(stock.errors):
+        sheets["Held-out errors"] = stock.errors.round(_DECIMALS)
+    sheets["Notes"] = pd.DataFrame({"note": notes})
+    sheets["Columns"] = _column_sheet(stock)
+    write_workbook(sheets, path)
+
+
+def _write_files(stock: Inventory, folder: Path) -> None:
+    tables = {
+        "stands": pd.DataFrame(stock.stands.drop(columns="geometry")),
+        "distributions": stock.distributions,
+        # A result's folder has a trees.csv of its own, and may take the inventory too.
+        "tree_sizes": pd.DataFrame(stock.trees.drop(columns="geometry")),
+    }
+    for name, table in tables.items():
+        crs = stock.trees.crs if name == "tree_sizes" else None
+        # The byte-order mark tells Excel that a stand's name is in UTF-8.
+        (folder / f"{name}.csv").write_text(csv_text(table, crs=crs), encoding="utf-8-sig")
+    write_layer(stock.stands, folder / LAYERS, layer="stands")
+    write_layer(stock.trees, folder / LAYERS, layer="trees")
+    if stock.stems is not None:
+        write_layer(stock.stems, folder / LAYERS, layer="field_stems")
+    _write_workbook(stock, tables, folder / WORKBOOK)
+
+    crs = stock.trees.crs
+    shape = stock.maps.rio.shape
+    transform = stock.maps.rio.transform()
+    for name, unit in MAP_UNITS.items():
+        with create_raster(folder / f"{name}.tif", shape, transform, crs, "float32", unit) as file:
+            file.write(stock.maps[name].values, indexes=1)
+
+
+def write_folder(stock: Inventory, folder: Path, report: str | None = None) -> None:
+    """Write the files aside, then move them into the folder in place of any earlier inventory."""
+    announce(f"Writing to {folder}")
+    with claimed(folder):
+        earlier_names = earlier_files(folder, MANIFEST, FORMAT, FORMAT_VERSION)
+        with staged(folder, earlier_names) as staging:
+            _write_files(stock, staging)
+            if report is not None:
+                (staging / REPORT).write_text(report, encoding="utf-8")
+            names = sorted(file.name for file in staging.iterdir())
+            manifest = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "itcnb_version": itcnb.__version__,
+                "files": names,
+                "source": stock.basis.name,
+                "interval_level": LEVEL,
+                "notes": stock.notes,
+                "note_parts": note_parts(stock.notes),
+            }
+            write_json(staging / MANIFEST, manifest)
+            check_targets(folder, [*names, MANIFEST], earlier_names, inputs=[])

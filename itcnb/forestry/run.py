@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
-from itcnb.forestry.allometry.equations import OwnEquation, as_equation
-from itcnb.forestry.allometry.sizes import BIOMASS_EQUATION_ERROR, fitted_sizes, general_sizes
+from itcnb.forestry.allometry import OwnEquation
+from itcnb.forestry.crowns import checked_table, measure_crowns, with_canopy
 from itcnb.forestry.field.plots import full_plots, stated_outlines
 from itcnb.forestry.field.stems import FieldData, lay_out_field
-from itcnb.forestry.forest import Forest, as_forest, measure_crowns, with_canopy
+from itcnb.forestry.ground import ScannedGround, ground_between, scanned_ground
 from itcnb.forestry.inventory import Inventory
-from itcnb.forestry.output.tables import stand_layer, stem_layer, tree_layer
+from itcnb.forestry.sizes import BIOMASS_EQUATION_ERROR, fitted_sizes, general_sizes
 from itcnb.forestry.stands import cautions
 from itcnb.forestry.stands.polygons import as_stands
 from itcnb.forestry.stands.table import Model, Tally, stand_table
 from itcnb.forestry.stands.totals import fit_totals, score_totals
+from itcnb.forestry.tables import stand_layer, stem_layer, tree_layer
 from itcnb.io.areas import LocalArea
 from itcnb.io.references.field_sheets import read_field_sheet
+from itcnb.results.loading import as_trees
+from itcnb.results.provenance import method_name
 
 _ERROR_COLUMNS = ["quantity", "model", "unit", "n", "rmse", "bias", "held_out"]
 
@@ -29,41 +33,25 @@ _ERROR_COLUMNS = ["quantity", "model", "unit", "n", "rmse", "bias", "held_out"]
 def _refuse_without_field(options: Mapping[str, Any]) -> None:
     given = [name for name, value in options.items() if value is not None]
     if given:
-        raise ParameterError(f"{given[0]} describes a field sheet", "give field= (--field) too.")
-
-
-class _Fit(NamedTuple):
-    model: Model
-    scores: list[dict]
-    notes: list[str]
-
-
-def _without_field(
-    forest: Forest,
-    crowns: pd.DataFrame,
-    dbh_equation: OwnEquation | None,
-    biomass_equation: OwnEquation | None,
-) -> _Fit:
-    """Sizes by a general equation, and no correction."""
-    sizes = general_sizes(crowns, dbh_equation, biomass_equation)
-    return _Fit(Model(forest, crowns.join(sizes.table), sizes.errors), [], sizes.notes)
+        cure = Cure("give {} too, or leave out {}.", Option("field"), Option(given[0]))
+        raise ParameterError("An option describes a field sheet, but none was given", cure)
 
 
 def _with_field(
-    forest: Forest,
+    ground: ScannedGround,
     crowns: pd.DataFrame,
     field: FieldData,
     outlines: LocalArea | None,
     sample: bool | None,
     dbh_equation: OwnEquation | None,
     is_weighed: bool,
-) -> _Fit:
-    """Sizes by a local fit and, if the plots list every stem, the laws for the totals."""
+) -> tuple[Model, list[dict], list[Note]]:
+    """The model that is fitted to the field plots, its held-out scores, and notes on the fit."""
     pairs = field.pairs
     sizes = fitted_sizes(crowns, pairs, dbh_equation, is_weighed)
     plots, plot_notes = full_plots(field, crowns, outlines, sample)
     model = Model(
-        forest,
+        ground,
         crowns.join(sizes.table).assign(extrapolated=cautions.is_extrapolated(crowns, pairs)),
         sizes.errors,
         plots,
@@ -71,7 +59,7 @@ def _with_field(
         field_biomass_error=0 if is_weighed else BIOMASS_EQUATION_ERROR,
     )
     scores = sizes.scores + (score_totals(plots, sizes.table) if plots else [])
-    return _Fit(model, scores, [*field.notes, *sizes.notes, *plot_notes])
+    return model, scores, [*field.notes, *sizes.notes, *plot_notes]
 
 
 def inventory(
@@ -111,7 +99,7 @@ def inventory(
         The outlines of the field plots. By default each ends at its outermost stems.
     sample : bool, optional
         True if the sheet lists only some of the stems in its plots, which fits sizes but no
-        totals. By default this is judged from the tall crowns that have no stem.
+        totals. By default this is told from the tall crowns that have no stem.
     shift : "auto" or (float, float), optional
         Move the stems by so many metres east and north, as for `itcnb.evaluate`.
     dbh_units : {"cm", "mm", "in", "m"}, optional
@@ -176,52 +164,61 @@ def inventory(
     >>> bool(whole_scan.stems_per_ha_low < true_stems_per_ha < whole_scan.stems_per_ha_high)
     True
     """
-    reading = {"dbh_units": dbh_units, "columns": columns, "height_units": height_units, "crs": crs}
+    options = {"dbh_units": dbh_units, "columns": columns, "height_units": height_units, "crs": crs}
     if field is None:
-        _refuse_without_field(reading | {"boundary": boundary, "sample": sample, "shift": shift})
+        _refuse_without_field(options | {"boundary": boundary, "sample": sample, "shift": shift})
     if sample not in (True, False, None):
         raise ParameterError(f"sample cannot be {sample!r}", "give True or False.")
     # A mistake in the sheet should show before a large survey is read.
-    sheet = None if field is None else read_field_sheet(field, **reading)
-    dbh_equation = as_equation(dbh_equation, "dbh_equation")
-    biomass_equation = as_equation(biomass_equation, "biomass_equation")
+    sheet = None if field is None else read_field_sheet(field, **options)
+    if dbh_equation is not None:
+        dbh_equation = OwnEquation(dbh_equation, "dbh_equation")
+    if biomass_equation is not None:
+        biomass_equation = OwnEquation(biomass_equation, "biomass_equation")
 
-    forest = as_forest(result)
-    polygons = as_stands(stands, forest)
-    crowns = measure_crowns(forest, tree_type)
+    found = None if isinstance(result, pd.DataFrame) else as_trees(result)
+    trees = checked_table(result) if found is None else found.trees
+    ground = ground_between(trees) if found is None else scanned_ground(found)
+    polygons = as_stands(stands, ground)
+    crowns = measure_crowns(trees, ground.frame, tree_type)
     placed = None
     if sheet is None:
-        fit = _without_field(forest, crowns, dbh_equation, biomass_equation)
+        sizes = general_sizes(crowns, dbh_equation, biomass_equation)
+        model = Model(ground, crowns.join(sizes.table), sizes.errors)
+        scores, fit_notes = sizes.scores, sizes.notes
     else:
         if crowns.empty:
-            raise InputError(f"{forest.name} has no trees to fit to", "try another method.")
+            cause = f"{ground.name} has no trees to fit to"
+            raise InputError(cause, "try another method.", code="too_few")
         announce("Fitting to the field plots")
-        crowns = with_canopy(crowns, forest)
-        placed = lay_out_field(sheet, forest, crowns, shift, biomass_equation)
-        fit = _with_field(
-            forest,
+        crowns = with_canopy(crowns, trees, ground.canopy)
+        placed = lay_out_field(sheet, ground, crowns, shift, biomass_equation)
+        model, scores, fit_notes = _with_field(
+            ground,
             crowns,
             placed,
-            outlines=stated_outlines(boundary, sheet.stems, forest.frame),
+            outlines=stated_outlines(boundary, sheet.stems, ground.frame),
             sample=True if sample is None and sheet.stems.sample else sample,
             dbh_equation=dbh_equation,
             is_weighed=biomass_equation is not None or "biomass" in sheet.stems.table,
         )
 
     announce("Adding up the stands")
-    model = fit.model
     tally = Tally.of(polygons, crowns)
     doubts = cautions.stand_cautions(model, tally, is_general=sheet is None and not dbh_equation)
     table = stand_table(model, tally).assign(warning=cautions.caution_texts(doubts))
-    notes = [*forest.notes, *fit.notes, *cautions.scan_notes(model), *polygons.notes]
+    notes = [*ground.notes, *fit_notes, *cautions.scan_notes(model), *polygons.notes]
     notes += cautions.caution_notes(doubts, tally)
+    sized_trees, legend = tree_layer(trees, {} if found is None else found.declared, model, tally)
     return Inventory(
-        trees=tree_layer(model, tally),
-        stands=stand_layer(table, polygons, forest),
-        errors=pd.DataFrame(fit.scores, columns=_ERROR_COLUMNS),
-        stems=None if placed is None else stem_layer(placed, forest),
+        trees=sized_trees,
+        stands=stand_layer(table, polygons, ground.frame),
+        errors=pd.DataFrame(scores, columns=_ERROR_COLUMNS),
+        stems=None if placed is None else stem_layer(placed, trees, ground.frame),
         # Warnings come first, where they are read.
-        notes=tuple(sorted(notes, key=lambda note: not note.startswith("Warning"))),
+        notes=tuple(sorted(notes, key=lambda note: note.level == "info")),
         _model=model,
         _tally=tally,
+        _method=None if found is None else method_name(found.method),
+        _legend=legend,
     )

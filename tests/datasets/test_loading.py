@@ -1,5 +1,7 @@
 """Plots by name."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,3 +103,13 @@ def test_simulated_diameters_do_not_depend_on_the_scan():
     sparse, dense = (datasets.simulate("mixed", 20, density).stems.table for density in (1, 4))
     assert sparse.dbh.equals(dense.dbh)
     assert (sparse.height / sparse.dbh).between(0.35, 1.5).all()
+
+
+def test_a_plot_keeps_its_scene_until_it_gets_another_cloud(cones):
+    scene = itcnb.Scene(cones)
+    plot = datasets.load(scene, reference=[[0, 0, 10]])
+    assert plot.scene is scene
+    assert datasets.load(plot, reference=[[1, 1, 10]]).scene is scene
+    stand = datasets.simulate("plantation", size=10)
+    assert datasets.load(stand, reference=stand.crowns).scene is stand.scene
+    assert replace(plot, cloud=stand.cloud).scene.cloud is stand.cloud

@@ -10,6 +10,7 @@ import pytest
 
 import itcnb
 from itcnb.cli import main
+from itcnb.core.notes import Option
 from itcnb.evaluation.alignment import ShiftSearch
 from tests import scans
 from tests.evaluation.tables import crowns, trees
@@ -55,6 +56,8 @@ def test_a_shift_is_noticed_and_undone(seed):
     change = f"F1 from {plain.f1:.3f} to {corrected.f1:.3f}"
     assert plain.f1 == corrected.unshifted.f1 < corrected.f1
     assert "looks shifted" in plain.notes[0]
+    assert (plain.notes[0].code, corrected.notes[0].code) == ("stems_shifted", "shift_applied")
+    assert plain.notes[0].cure.options == (Option("shift", "auto"),)
     assert change in plain.notes[0]
     assert change in corrected.notes[0]
 

@@ -40,4 +40,9 @@ def basal_area(dbh):
 
 
 def warnings_of(stock):
-    return " ".join(note for note in stock.notes if note.startswith("Warning"))
+    return " ".join(note for note in stock.notes if note.level == "warning")
+
+
+def note_of(stock, code):
+    (note,) = (note for note in stock.notes if note.code == code)
+    return note

@@ -96,7 +96,7 @@ class Waves:
         return sines.sum(axis=-1, dtype=float) / deviation
 
 
-class Terrain:
+class Hillside:
     """A hillside that rises by `slope` metres per metre, with hills and hummocks on it."""
 
     def __init__(self, slope: float, random: np.random.Generator) -> None:
@@ -111,7 +111,7 @@ class Terrain:
         return _BASE_ELEVATION + self._slope * uphill + roughness
 
 
-class Allometry(NamedTuple):
+class CrownSize(NamedTuple):
     """How the size of a crown follows from the height of its tree."""
 
     radius_intercept: float  # m
@@ -124,8 +124,8 @@ class Allometry(NamedTuple):
 
 
 # Conifers have narrow, deep crowns, and broadleaves have wide, shallow ones.
-_CONIFER = Allometry(radius_intercept=0.9, radius_slope=0.095, crown_ratio=0.62)
-_BROADLEAF = Allometry(radius_intercept=1.1, radius_slope=0.135, crown_ratio=0.48)
+_CONIFER = CrownSize(radius_intercept=0.9, radius_slope=0.095, crown_ratio=0.62)
+_BROADLEAF = CrownSize(radius_intercept=1.1, radius_slope=0.135, crown_ratio=0.48)
 
 # What has to be known of a tree in order to place it.
 _STEM_FIELDS = np.dtype(

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from itcnb.datasets.simulator.foliage import Crown
-from itcnb.datasets.simulator.forest import Terrain, Tree, Waves
+from itcnb.datasets.simulator.forest import Hillside, Tree, Waves
 from itcnb.datasets.simulator.presets import Foliage, Preset
 
 #: What a hit has in place of a tree id. The ids themselves start at 1.
@@ -120,7 +120,11 @@ def _scan_pattern(
 
 
 def emit_pulses(
-    terrain: Terrain, size: float, tallest: float, pulse_density: float, random: np.random.Generator
+    terrain: Hillside,
+    size: float,
+    tallest: float,
+    pulse_density: float,
+    random: np.random.Generator,
 ) -> Pulses:
     """Cover a plot of `size` metres with `pulse_density` pulses per m², from all flight lines."""
     spacing = np.sqrt(len(_FLIGHT_LINES) / pulse_density)
@@ -152,7 +156,7 @@ def _crown_hits(
     foliage: Foliage,
     near: np.ndarray,
     pulses: Pulses,
-    terrain: Terrain,
+    terrain: Hillside,
     random: np.random.Generator,
 ) -> _Hits:
     """Where the `near` pulses meet the leaves of one tree.
@@ -206,7 +210,7 @@ def trace_pulses(
     pulses: Pulses,
     trees: pd.DataFrame,
     preset: Preset,
-    terrain: Terrain,
+    terrain: Hillside,
     random: np.random.Generator,
 ) -> pd.DataFrame:
     """All that each pulse would meet if nothing stopped it, pulse by pulse and from the top down.

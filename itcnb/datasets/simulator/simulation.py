@@ -1,9 +1,8 @@
 """Simulated stands with exact truth, and what a field crew and a photo interpreter would record.
 
-Each step has a module: `terrain` shapes the ground, `forest` plants the trees, `foliage` fills
-their crowns, `scanner` sends pulses through them, `returns` records the echoes, `camera` takes
-the image, and `truth` makes the references. Their numbers are plausible values; they describe no
-particular species or instrument.
+Each step has a module: `forest` shapes the ground and plants the trees of one of the `presets`,
+`foliage` fills their crowns, `scanner` sends pulses through them, and `camera` takes the image.
+Their numbers are plausible values; they describe no particular species or instrument.
 
 All steps draw from one random generator. Adding, removing or reordering a draw therefore changes
 everything after it, and so every stand that the course and the benchmarks rely on.
@@ -20,11 +19,11 @@ import shapely
 from itcnb.core.cloud import GROUND, Cloud
 from itcnb.core.errors import ParameterError
 from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.core.notes import Note
 from itcnb.datasets.plot import Stand
 from itcnb.datasets.simulator import camera, scanner
-from itcnb.datasets.simulator.forest import Terrain, plant
+from itcnb.datasets.simulator.forest import Hillside, plant
 from itcnb.datasets.simulator.presets import PRESETS, Preset
-from itcnb.datasets.simulator.scanner import record_returns
 from itcnb.io.rasters.images import Image
 from itcnb.io.references.reference import Reference
 
@@ -127,7 +126,7 @@ def _check_request(preset: str, size: float, density: float) -> None:
 class ScannedStand(NamedTuple):
     """A stand in local metres: all that the pulses could meet, and what was recorded of it."""
 
-    terrain: Terrain
+    terrain: Hillside
     trees: pd.DataFrame
     hits: pd.DataFrame
     returns: pd.DataFrame
@@ -137,13 +136,13 @@ def grow_and_scan(
     preset: Preset, size: float, density: float, random: np.random.Generator
 ) -> ScannedStand:
     """Plant a stand of any kind on a plot of `size` metres, and scan it at `density` points/m²."""
-    terrain = Terrain(preset.slope, random)
+    terrain = Hillside(preset.slope, random)
     trees = plant(preset, size, random)
 
     tallest = trees.height.to_numpy().max(initial=0)
     pulses = scanner.emit_pulses(terrain, size, tallest, density / _RETURNS_PER_PULSE, random)
     hits = scanner.trace_pulses(pulses, trees, preset, terrain, random)
-    returns = record_returns(hits, len(pulses), trees, random)
+    returns = scanner.record_returns(hits, len(pulses), trees, random)
     # The scan runs over the plot's east and west edges.
     returns = returns[(returns.x >= 0) & (returns.x < size)]
     return ScannedStand(terrain, trees, hits, returns)
@@ -163,7 +162,7 @@ def _as_cloud(returns: pd.DataFrame, frame: Frame, note: str, random: np.random.
         return_number=returns.return_number.to_numpy(),
         number_of_returns=returns.number_of_returns.to_numpy(),
         crs=frame.crs,
-        notes=(note,),
+        notes=(Note(note, code="simulated"),),
     )
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from itcnb.core.errors import InputError
+from itcnb.core.notes import Cure, Option
 from itcnb.evaluation.evaluate import evaluate
-from itcnb.evaluation.tree_sizes import crown_depth, crown_radius
+from itcnb.evaluation.rules.stems import column_or_nan
 from itcnb.io.references.reading import read_reference
 from itcnb.results.result import Result
 
@@ -49,6 +50,20 @@ class Allometry:
     grid: dict[str, list[float]]
 
 
+def _crown_radius(trees: pd.DataFrame) -> pd.Series:
+    """Each tree's ``crown_radius``, or else half the mean of its two spreads."""
+    longest = column_or_nan(trees, "longest_spread")
+    cross = column_or_nan(trees, "cross_spread").fillna(longest)
+    mean_spread = (longest + cross) / 2
+    return column_or_nan(trees, "crown_radius").fillna(mean_spread / 2)
+
+
+def _crown_depth(trees: pd.DataFrame) -> pd.Series:
+    """Each tree's ``crown_depth``, or else the distance from its ``crown_base`` to its top."""
+    base_to_top = trees.height - column_or_nan(trees, "crown_base")
+    return column_or_nan(trees, "crown_depth").fillna(base_to_top)
+
+
 def _slope_with_limits(height: pd.Series, size: pd.Series, column: str) -> list[float]:
     """The least-squares line through the origin: its slope at each of the five quantiles."""
     # scipy.stats is slow to import, and most runs never need it.
@@ -58,7 +73,11 @@ def _slope_with_limits(height: pd.Series, size: pd.Series, column: str) -> list[
     if is_known.sum() < _FEWEST_TREES:
         raise InputError(
             f"The inventory has no three trees with height and {column}",
-            "add that column, or give result= to take the crown sizes from the scan.",
+            Cure(
+                "add that column, or give {} to take the crown sizes from the scan.",
+                Option("result"),
+            ),
+            code="too_few",
         )
     x = height.to_numpy()[is_known]
     y = size.to_numpy()[is_known]
@@ -113,20 +132,22 @@ def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) 
     reference = read_reference(inventory, **reading)
     if reference.table is None or "height" not in reference.table:
         raise InputError(
-            f"{reference.name} has no tree heights", "give a stem map with a height column."
+            f"{reference.name} has no tree heights",
+            "give a stem map with a height column.",
+            code="missing_column",
         )
     trees = reference.table
     if result is not None:
         trees = evaluate(result, reference, "monnet").reference
-    radius = crown_radius(trees)
-    depth = crown_depth(trees)
+    radius = _crown_radius(trees)
+    depth = _crown_depth(trees)
 
     if result is not None:
         # A row for each reference tree, holding its match; all NaN for a tree that has none.
         matches = result.trees.set_index("tree_id").reindex(trees.tree_id)
         matches = matches.set_axis(trees.index)
-        radius = radius.fillna(crown_radius(matches))
-        depth = depth.fillna(crown_depth(matches))
+        radius = radius.fillna(_crown_radius(matches))
+        depth = depth.fillna(_crown_depth(matches))
 
     m1 = _slope_with_limits(trees.height, radius, column="crown_radius")
     m2 = _slope_with_limits(trees.height, depth, column="crown_base")

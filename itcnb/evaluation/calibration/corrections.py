@@ -76,7 +76,7 @@ def _values_around(method: Method, name: str, steps: tuple[float, ...]) -> list[
 
 
 def _within_own_area(result: Result, area: shapely.Geometry) -> shapely.Geometry:
-    """Outside a result's area of interest it has no trees, so nothing can be judged there."""
+    """Outside a result's area of interest it has no trees, so nothing can be scored there."""
     own = options_of(result.scene).area
     if own is None:
         return area
@@ -102,7 +102,11 @@ def learn_from_corrections(corrected: Result, area: shapely.Geometry) -> Learned
     if not names:
         raise ParameterError(f"{method_name(method)} has no settings to learn", "choose another.")
     if not corrected.edits:
-        raise InputError("Nothing has been corrected yet", "mend the trees in the area first.")
+        raise InputError(
+            "Nothing has been corrected yet",
+            "mend the trees in the area first.",
+            code="needs_reference",
+        )
     area = _within_own_area(corrected, area)
     trees = corrected.trees
     reference = trees.loc[shapely.intersects_xy(area, trees.x, trees.y), ["geometry"]]
@@ -110,6 +114,7 @@ def learn_from_corrections(corrected: Result, area: shapely.Geometry) -> Learned
         raise InputError(
             f"The area holds {len(reference)} trees, which is too few to learn from",
             f"draw one with at least {FEWEST_TREES}.",
+            code="too_few",
         )
 
     # Only the area and its surroundings are segmented, which is quick on a scan of any size.

@@ -20,6 +20,7 @@ from scipy.spatial import KDTree
 
 from itcnb.core.display import Displayed
 from itcnb.core.errors import MAX_GRID_SETTINGS, InputError, LimitError, ParameterError
+from itcnb.core.notes import Cure, Option
 from itcnb.core.runtime.progress import track
 from itcnb.evaluation.calibration.trials import Trial, as_trials
 from itcnb.evaluation.scores import Evaluation, rates
@@ -56,7 +57,8 @@ def _declared_values(method: Method, name: str) -> list[Any]:
         low, high = parameter.get_soft_bounds()
     if low is None or high is None:
         raise ParameterError(
-            f"{name} declares no range", f"give its values, as in grid={{'{name}': [...]}}."
+            f"{name} declares no range",
+            Cure("give its values with {}.", Option("grid", {name: None})),
         )
     values = np.linspace(low, high, _VALUES_PER_SETTING)
     if isinstance(parameter, param.Integer):
@@ -159,7 +161,7 @@ class Calibration(Displayed):
         ]
 
 
-class _Tally(NamedTuple):
+class _Counts(NamedTuple):
     """Counts with a row for each setting, and a column for each reference tree."""
 
     matched: np.ndarray  # 1 if the tree was found, else 0
@@ -183,15 +185,16 @@ def _false_trees_near(evaluation: Evaluation) -> np.ndarray:
     trees = evaluation.reference
     if len(trees) == 0:
         raise InputError(
-            "The reference has no tree in the plot, so there is nothing to calibrate on."
+            "The reference has no tree in the plot, so there is nothing to calibrate on.",
+            code="no_data",
         )
     false_trees = evaluation.detected[evaluation.detected.outcome == "false"]
     _, nearest = KDTree(trees[["x", "y"]]).query(false_trees[["x", "y"]].to_numpy(float))
     return np.bincount(nearest, minlength=len(trees)).astype(np.int32)
 
 
-def _run_all(trials: list[Trial], candidates: list[Method]) -> list[_Tally]:
-    """Run every candidate on every plot, and give the tally of each plot."""
+def _run_all(trials: list[Trial], candidates: list[Method]) -> list[_Counts]:
+    """Run every candidate on every plot, and give the counts of each plot."""
     matched: list[list[np.ndarray]] = [[] for _ in trials]
     false: list[list[np.ndarray]] = [[] for _ in trials]
     runs = itertools.product(range(len(trials)), candidates)
@@ -199,7 +202,7 @@ def _run_all(trials: list[Trial], candidates: list[Method]) -> list[_Tally]:
         evaluation = trials[plot].run(candidate)
         matched[plot].append((evaluation.reference.outcome == "matched").to_numpy())
         false[plot].append(_false_trees_near(evaluation))
-    return [_Tally(np.array(matched[plot]), np.array(false[plot])) for plot in range(len(trials))]
+    return [_Counts(np.array(matched[plot]), np.array(false[plot])) for plot in range(len(trials))]
 
 
 def _held_out_sets(tree_counts: list[int], seed: int) -> tuple[str, list[np.ndarray]]:
@@ -215,25 +218,21 @@ def _held_out_sets(tree_counts: list[int], seed: int) -> tuple[str, list[np.ndar
     return "ten random halves", halves
 
 
-def _rates(totals: pd.DataFrame | pd.Series) -> dict[str, Any]:
-    return rates(totals.matched, totals.reference, totals.detected)
-
-
 def _score(totals: pd.DataFrame | pd.Series, metric: str) -> np.ndarray:
     """The metric of each row of totals. A setting that detects nothing scores 0."""
-    return np.nan_to_num(_rates(totals)[metric])
+    return np.nan_to_num(rates(**totals)[metric])
 
 
 def _cross_validate(
-    tally: _Tally, held_out_sets: list[np.ndarray], settings: list[dict[str, Any]], metric: str
+    counts: _Counts, held_out_sets: list[np.ndarray], settings: list[dict[str, Any]], metric: str
 ) -> tuple[pd.DataFrame, float]:
     """A row for each split, and the score of all the held-out trees together."""
     folds = []
     held_out_totals = []
     for is_held_out in held_out_sets:
-        training_scores = _score(tally.totals(~is_held_out), metric)
+        training_scores = _score(counts.totals(~is_held_out), metric)
         winner = int(training_scores.argmax())
-        totals = tally.totals(is_held_out).iloc[winner]
+        totals = counts.totals(is_held_out).iloc[winner]
         scores = {"training": training_scores[winner], "held_out": float(_score(totals, metric))}
         folds.append(settings[winner] | scores)
         held_out_totals.append(totals)
@@ -319,17 +318,17 @@ def calibrate(
         )
 
     plots = _run_all(trials, candidates)
-    tally = _Tally(
+    counts = _Counts(
         matched=np.hstack([plot.matched for plot in plots]),
         false=np.hstack([plot.false for plot in plots]),
     )
     scheme, held_out_sets = _held_out_sets([plot.tree_count for plot in plots], seed)
-    folds, held_out_score = _cross_validate(tally, held_out_sets, settings, metric)
+    folds, held_out_score = _cross_validate(counts, held_out_sets, settings, metric)
 
-    totals = tally.totals(is_counted=np.ones(tally.tree_count, bool))
+    totals = counts.totals(is_counted=np.ones(counts.tree_count, bool))
     scores = _score(totals, metric)
     best = int(scores.argmax())
-    known_rates = {name: rate for name, rate in _rates(totals).items() if name in possible}
+    known_rates = {name: rate for name, rate in rates(**totals).items() if name in possible}
     table = pd.DataFrame(settings).assign(**totals, **known_rates)
     return Calibration(
         best=candidates[best],

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from itcnb.core.errors import ParameterError
+from itcnb.core.notes import Cure, Option
 from itcnb.core.runtime.progress import track
 from itcnb.evaluation.alignment import given_shifts, is_auto
 from itcnb.evaluation.evaluate import prepare_scoring
@@ -17,7 +18,7 @@ from itcnb.methods.run import segment
 from itcnb.prepare.scene import Scene, as_scene
 
 # These options of `evaluate` are used up when the reference is read, once for all the runs.
-_READING_OPTIONS = ("crs", "columns", "field", "height_units")
+_REFERENCE_OPTIONS = ("crs", "columns", "field", "height_units")
 _PREPARATION_OPTIONS = ("terrain", "area", "classes", "noise", "keep_structures")
 
 
@@ -60,15 +61,19 @@ def _as_trial(source: Any, reference: Any, image: Any, options: Mapping[str, Any
     if reference is None and is_plot:
         reference = source.reference
     if reference is None:
-        raise ParameterError("A scan has no reference to be scored against", "give reference=.")
+        raise ParameterError(
+            "A scan has no reference to be scored against",
+            Cure("give {}.", Option("reference")),
+            code="needs_reference",
+        )
 
     preparation = {name: options[name] for name in _PREPARATION_OPTIONS if name in options}
     options = {name: value for name, value in options.items() if name not in preparation}
     scene = as_scene(source.scene if is_plot else source, **preparation)
     scene = scene.with_inputs(_chosen_image(source, image))
 
-    reading = {name: value for name, value in options.items() if name in _READING_OPTIONS}
-    scoring = {name: value for name, value in options.items() if name not in _READING_OPTIONS}
+    for_reader = {name: value for name, value in options.items() if name in _REFERENCE_OPTIONS}
+    scoring = {name: value for name, value in options.items() if name not in _REFERENCE_OPTIONS}
     names_a_field = isinstance(reference, str) and reference.isidentifier()
     if names_a_field:
         reference = read_reference(scene.cloud, field=reference)
@@ -76,7 +81,7 @@ def _as_trial(source: Any, reference: Any, image: Any, options: Mapping[str, Any
         name=source.name if is_plot else scene.name,
         site=source.site if is_plot else scene.name,
         scene=scene,
-        reference=read_reference(reference, **reading),
+        reference=read_reference(reference, **for_reader),
         scoring=scoring,
     )
 
@@ -88,8 +93,10 @@ def as_trials(source: Any, reference: Any, image: Any, scoring: Mapping[str, Any
         raise ParameterError("The list of plots is empty", "give at least one.")
     if is_auto(scoring.get("shift")):
         raise ParameterError(
-            "shift='auto' would move the reference to suit each run",
-            "estimate the shift once with itcnb.evaluate, and give it as shift=(east, north).",
+            "A shift that is estimated would move the reference to suit each run",
+            Cure(
+                "estimate the shift once with itcnb.evaluate, and give it with {}.", Option("shift")
+            ),
         )
     return [_as_trial(each, reference, image, scoring) for each in sources]
 

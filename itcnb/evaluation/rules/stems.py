@@ -15,10 +15,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from itcnb.evaluation.rules.pairing import DECIMALS, NO_PARTNER, greedy_pairs, partners
-from itcnb.evaluation.tree_sizes import crown_ellipses
 
 # Xiao et al. (2019), section 3.3: how far a top may be from a reference tree's top, in metres.
-XIAO_DISTANCE = 2.0
+_XIAO_DISTANCE = 2.0
 
 # The tolerance of Monnet et al. (2010): so many metres, and so many more for each metre of height,
 # since the top of a tall, leaning tree is further from its stem.
@@ -29,6 +28,8 @@ _TOLERANCE_PER_METRE = 0.14
 _ROUNDING_ERROR = 1e-9
 # The search reaches this many metres further than a rule does, so that the rule alone decides.
 _SEARCH_MARGIN = 1e-6
+# A polygon of this many corners has 99.7 % of its ellipse's area.
+_ELLIPSE_CORNERS = 48
 
 
 class _Pairs(NamedTuple):
@@ -69,8 +70,8 @@ def xiao(reference: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
     This is section 3.3 of Xiao et al. (2019). A top within reach of two stems counts for the
     nearer one only.
     """
-    pairs = _nearby_pairs(reference, detected, reach=np.full(len(reference), XIAO_DISTANCE))
-    pairs = pairs.select(pairs.distance <= XIAO_DISTANCE + _ROUNDING_ERROR)
+    pairs = _nearby_pairs(reference, detected, reach=np.full(len(reference), _XIAO_DISTANCE))
+    pairs = pairs.select(pairs.distance <= _XIAO_DISTANCE + _ROUNDING_ERROR)
 
     # Once the pairs are in order of distance, a top's first pair is that with its nearest stem.
     nearest_first = np.lexsort((pairs.stem, pairs.distance.round(DECIMALS)))
@@ -121,6 +122,47 @@ def monnet(reference: pd.DataFrame, detected: pd.DataFrame) -> pd.DataFrame:
     pairs, index = _monnet_candidates(reference, detected)
     is_taken = greedy_pairs(pairs.stem, pairs.top, cost=index)
     return _outcomes(len(reference), pairs.select(is_taken))
+
+
+def column_or_nan(trees: pd.DataFrame, name: str) -> pd.Series:
+    """A column of the table, or NaN for every tree if it has no such column."""
+    return trees.get(name, pd.Series(np.nan, trees.index))
+
+
+def _as_column(values: pd.Series) -> np.ndarray:
+    """An (n, 1) array, which NumPy repeats along the corners of each tree's ellipse."""
+    return values.to_numpy()[:, np.newaxis]
+
+
+def crown_ellipses(trees: pd.DataFrame) -> np.ndarray:
+    """Each tree's crown as an ellipse, a circle without an orientation, or None without a size."""
+    diameter = 2 * column_or_nan(trees, "crown_radius")
+    longest = column_or_nan(trees, "longest_spread").fillna(diameter)
+    cross = column_or_nan(trees, "cross_spread").fillna(longest)
+    orientation = np.radians(column_or_nan(trees, "orientation"))
+
+    # Without an orientation, the crown is taken as the circle of the same area.
+    circle_diameter = np.sqrt(longest * cross)
+    longest = longest.where(orientation.notna(), circle_diameter)
+    cross = cross.where(orientation.notna(), circle_diameter)
+
+    around = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)
+    along = _as_column(longest / 2) * np.cos(around)
+    across = _as_column(cross / 2) * np.sin(around)
+
+    # The orientation is a compass bearing, so the long axis goes east by its sine.
+    bearing = _as_column(orientation.fillna(0))
+    centre_x = _as_column(trees.get("crown_x", trees.x))
+    centre_y = _as_column(trees.get("crown_y", trees.y))
+    x = centre_x + along * np.sin(bearing) + across * np.cos(bearing)
+    y = centre_y + along * np.cos(bearing) - across * np.sin(bearing)
+
+    has_size = (circle_diameter > 0).to_numpy()
+    ellipses = np.full(len(trees), None)
+    if has_size.any():
+        corners = np.stack([x, y], axis=2)
+        ellipses[has_size] = shapely.polygons(corners[has_size])
+    return ellipses
 
 
 def _jaccard(reference: pd.DataFrame, detected: pd.DataFrame, pairs: _Pairs) -> np.ndarray:

@@ -11,9 +11,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from itcnb.core.errors import InputError
-from itcnb.evaluation.rules.pairing import NO_PARTNER, greedy_pairs
+from itcnb.core.notes import Cure, Note, Option, warning
+from itcnb.evaluation.rules.pairing import NO_PARTNER, greedy_pairs, partners
 from itcnb.evaluation.rules.stems import monnet
-from itcnb.forestry.allometry.equations import jucker_dbh
+from itcnb.forestry.allometry import jucker_dbh
 from itcnb.io.references.field_sheets import Diameters
 
 # A stem without a height can bear a crown if it stands under it or within this many metres of it.
@@ -62,7 +63,7 @@ def stems_under_crowns(
 
 
 def pair_thickest_first(stems: pd.DataFrame, crowns: pd.DataFrame) -> np.ndarray:
-    """The row of each stem's crown, or `NO_PARTNER`, judged without heights.
+    """The row of each stem's crown, or `NO_PARTNER`, chosen without heights.
 
     The stem nearest a top is often a thin one in its shade, so the thick stems choose first.
 
@@ -76,9 +77,7 @@ def pair_thickest_first(stems: pd.DataFrame, crowns: pd.DataFrame) -> np.ndarray
     stem, crown, distance = stems_under_crowns(stems, crowns)
     turn = stems.dbh.rank(ascending=False, method="dense", na_option="bottom").to_numpy()
     is_taken = greedy_pairs(stem, crown, cost=turn[stem] * _FURTHER_THAN_ANY + distance)
-    partner = np.full(len(stems), NO_PARTNER)
-    partner[stem[is_taken]] = crown[is_taken]
-    return partner
+    return partners(len(stems), stem[is_taken], crown[is_taken])
 
 
 def pair_stems(stems: pd.DataFrame, crowns: pd.DataFrame) -> np.ndarray:
@@ -98,23 +97,21 @@ def pair_stems(stems: pd.DataFrame, crowns: pd.DataFrame) -> np.ndarray:
     return partner
 
 
-def _cure(slenderness: float, diameters: Diameters) -> str:
+def _cure(slenderness: float, diameters: Diameters) -> Cure:
     """What the column most likely holds, and how to say so."""
     if _SLENDERNESS_IN_MILLIMETRES <= slenderness < 1 and not diameters.is_girth:
-        return (
-            f"if it holds girths, give columns={{'girth': '{diameters.column}'}} "
-            f"(--column girth={diameters.column})"
-        )
+        girths = Option("columns", {"girth": str(diameters.column)})
+        return Cure("if it holds girths, give {}.", girths)
     if slenderness < 1:
         unit, name = ("mm", "millimetres") if diameters.unit == "cm" else ("cm", "centimetres")
     elif diameters.unit == "mm":
         unit, name = "cm", "centimetres"
     else:
         unit, name = ("m", "metres") if slenderness > _SLENDERNESS_IN_METRES else ("in", "inches")
-    return f"if it is in {name}, give dbh_units='{unit}' (--dbh-units {unit})"
+    return Cure("if it is in {}, give {}.", name, Option("dbh_units", unit))
 
 
-def check_slips(stems: pd.DataFrame, sheet_name: str) -> list[str]:
+def check_slips(stems: pd.DataFrame, sheet_name: str) -> list[Note]:
     """Look for single stems that are absurdly thick, since their squares would swamp a plot."""
     usual = stems.dbh.quantile(0.9)
     thickest = stems.dbh.max()
@@ -123,17 +120,19 @@ def check_slips(stems: pd.DataFrame, sheet_name: str) -> list[str]:
         raise InputError(
             f"{sheet_name} has a stem {fault}",
             "correct it, as it may have lost its decimal mark, or leave its cell empty.",
+            code="bad_values",
         )
     giant_count = (stems.dbh > max(_GIANT_CENTIMETRES, _GIANT_RATIO * usual)).sum()
     if not giant_count:
         return []
-    return [
-        f"Warning: {giant_count} stem(s) of {sheet_name} are very thick, such as one {fault}. They "
-        "weigh heavily in every total, so check that none has lost its decimal mark."
-    ]
+    cause = (
+        f"{giant_count} stem(s) of {sheet_name} are very thick, such as one {fault}. They weigh "
+        "heavily in every total."
+    )
+    return [warning(cause, "Check that none has lost its decimal mark.", code="giant_stems")]
 
 
-def _check_plots_agree(slenderness: pd.Series, plots: pd.Series, sheet_name: str) -> list[str]:
+def _check_plots_agree(slenderness: pd.Series, plots: pd.Series, sheet_name: str) -> list[Note]:
     """Look for a plot that another crew measured in another unit."""
     by_plot = slenderness.groupby(plots.to_numpy(), sort=False)
     typical = by_plot.median()[by_plot.size() >= _FEWEST_IN_A_PLOT]
@@ -142,18 +141,20 @@ def _check_plots_agree(slenderness: pd.Series, plots: pd.Series, sheet_name: str
     thickness = typical.median() / typical
     odd_plot = np.abs(np.log(thickness)).idxmax()
     ratio = thickness[odd_plot] / thickness.drop(odd_plot).median()
-    fault = (
+    cause = (
         f"For their height, the stems of plot {odd_plot} of {sheet_name} are {ratio:.2g} times as "
-        "thick as those of the other plots; check that all plots have DBH in one unit."
+        "thick as those of the other plots"
     )
+    cure = "check that all plots have DBH in one unit."
     if max(ratio, 1 / ratio) > _OTHER_UNIT_RATIO:
-        raise InputError(fault)
-    return [f"Warning: {fault}"] if max(ratio, 1 / ratio) > _ODD_PLOT_RATIO else []
+        raise InputError(cause, cure, code="wrong_unit")
+    is_odd = max(ratio, 1 / ratio) > _ODD_PLOT_RATIO
+    return [warning(cause, cure, code="plot_diameters_differ")] if is_odd else []
 
 
 def check_diameters(
     stems: pd.DataFrame, crowns: pd.DataFrame, diameters: Diameters, sheet_name: str
-) -> list[str]:
+) -> list[Note]:
     """Refuse diameters that the crowns over them rule out, and warn of those that are doubtful."""
     stems = stems[stems.dbh.notna()]
     partner = pair_thickest_first(stems, crowns)
@@ -171,14 +172,14 @@ def check_diameters(
     is_girth = slenderness < _VERY_STOUT and is_thick_for_crown and not is_shrubby
     is_impossible = is_girth or not _TOO_STOUT < slenderness < _TOO_SLENDER
     is_doubtful = not _VERY_STOUT < slenderness < _VERY_SLENDER
-    doubt = (
+    cause = (
         f"Read in {diameters.unit}, column {diameters.column} of {sheet_name} makes trees of "
-        f"{own_crowns.height.median():.0f} m about {np.median(dbh):.3g} cm thick; "
-        f"{_cure(slenderness, diameters)}."
+        f"{own_crowns.height.median():.0f} m about {np.median(dbh):.3g} cm thick, which is unlikely"
     )
-    confirm = f"If it is right, give dbh_units='{diameters.unit}' (--dbh-units {diameters.unit})."
+    cure = _cure(slenderness, diameters)
     if is_impossible and diameters.unit_source != "user":
-        raise InputError(f"{doubt} {confirm}")
+        cure = Cure("{} If it is right, give {}.", cure, Option("dbh_units", diameters.unit))
+        raise InputError(cause, cure, code="wrong_unit")
     if is_impossible or (is_doubtful and diameters.unit_source == "assumed"):
-        notes.append(f"Warning: {doubt}")
+        notes.append(warning(cause, cure, code="unlikely_diameters"))
     return notes

@@ -12,7 +12,8 @@ from scipy.spatial import KDTree
 
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
-from itcnb.forestry.allometry.equations import basal_area
+from itcnb.core.notes import Cure, Note, Option, warning
+from itcnb.forestry.allometry import basal_area
 from itcnb.forestry.field.pairing import stems_under_crowns
 from itcnb.forestry.field.stems import FieldData
 from itcnb.forestry.intervals import blocks_of
@@ -75,6 +76,7 @@ def _within_outlines(
         raise InputError(
             f"No stem of {field.name} lies within the boundary",
             "give the outlines of its plots, with their CRS.",
+            code="no_overlap",
         )
     return stems, crowns
 
@@ -147,43 +149,45 @@ def _block_totals(stems: pd.DataFrame, crowns: pd.DataFrame) -> pd.DataFrame:
 
 def _why_no_totals(
     stems: pd.DataFrame, crowns: pd.DataFrame, field: FieldData, sample: bool | None
-) -> str | None:
+) -> Note | None:
     """A note on why the plots cannot correct the totals, or None if they can."""
     outcome = "It fits the sizes of trees, but the totals are of the visible trees alone."
     if sample:
-        return f"Only a sample of the stems is in {field.name}. {outcome}"
+        return Note(f"Only a sample of the stems is in {field.name}. {outcome}", code="sample")
     tree_count = (crowns.canopy_area > 0).sum()
     if tree_count < _FEWEST_TREES:
-        return (
-            f"Warning: The plots of {field.name} hold only {tree_count} detected trees, and "
+        cause = (
+            f"The plots of {field.name} hold only {tree_count} detected trees, and "
             f"{_FEWEST_TREES} are needed to count the hidden stems. {outcome}"
         )
+        return warning(cause, code="few_plot_trees")
     unmeasured_share = stems.dbh[~stems.dead].isna().mean()
     if unmeasured_share > _MOST_UNMEASURED:
-        return f"Warning: {unmeasured_share:.0%} of the live stems have no DBH. {outcome}"
+        cause = f"{unmeasured_share:.0%} of the live stems have no DBH. {outcome}"
+        return warning(cause, code="many_without_dbh")
     if field.unplaced_share > _MOST_UNPLACED and sample is None:
-        return f"Warning: {field.unplaced_share:.0%} of the stems have no position. {outcome}"
+        cause = f"{field.unplaced_share:.0%} of the stems have no position. {outcome}"
+        return warning(cause, code="many_without_position")
     sign = _sign_of_a_sample(stems, crowns, field) if sample is None else None
-    if sign:
-        return (
-            f"Warning: What {field.name} lists looks like a sample, since {sign}. {outcome} "
-            "If it does list every stem, give the plots' boundary=, or sample=False (--sample no)."
-        )
-    return None
+    if sign is None:
+        return None
+    cause = f"What {field.name} lists looks like a sample, since {sign}. {outcome}"
+    words = "If it does list every stem, give the plots' {}, or {}."
+    cure = Cure(words, Option("boundary"), Option("sample", False))
+    return warning(cause, cure, code="likely_sample")
 
 
 def full_plots(
     field: FieldData, crowns: pd.DataFrame, outlines: LocalArea | None, sample: bool | None
-) -> tuple[Plots | None, list[str]]:
+) -> tuple[Plots | None, list[Note]]:
     """The plots if they list every stem, or else None; and notes that say which, and why."""
     notes = []
     if outlines is None:
         outlines = _hulls(field.stems)
         stems, crowns = _around_stems(field, outlines)
-        notes.append(
-            "Each plot was taken to end at its outermost stems. For small plots, their true "
-            "outlines as boundary= (--boundary) are better."
-        )
+        cause = "Each plot was taken to end at its outermost stems."
+        cure = Cure("For small plots, their true outlines as {} are better.", Option("boundary"))
+        notes.append(Note(cause, cure, code="boundaries_assumed"))
     else:
         stems, crowns = _within_outlines(field, crowns, outlines)
 
@@ -193,18 +197,19 @@ def full_plots(
     live = stems[~stems.dead]
     crowns = crowns[crowns.canopy_area > 0]
     crowns = crowns.assign(block=blocks_of(crowns))
-    verdict = (
+    cause = (
         f"Every live stem from {live.dbh.min():.0f} cm in the plots was taken to be in "
         f"{field.name}, so the corrected totals are of such stems."
     )
-    if sample is None:
-        verdict += " If only some are, give sample=True (--sample yes)."
+    cure = Cure("If only some are, give {}.", Option("sample", True))
+    notes.insert(0, Note(cause, cure if sample is None else "", code="totals_corrected"))
     if live.dbh.isna().any():
-        notes.append(f"{live.dbh.isna().sum()} stems without a DBH were counted as typical ones.")
+        cause = f"{live.dbh.isna().sum()} stems without a DBH were counted as typical ones."
+        notes.append(Note(cause, code="stems_without_dbh"))
     plots = Plots(
         outlines.polygons[np.unique(crowns["plot"])],
         crowns,
         _block_totals(live, crowns),
         live.dbh.dropna().to_numpy(),
     )
-    return plots, [verdict, *notes]
+    return plots, notes

@@ -11,15 +11,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from itcnb.core.errors import InputError
-from itcnb.evaluation import alignment
-from itcnb.evaluation.coverage import plot_of_trees, refuse_centres, separate_groups
+from itcnb.core.notes import Cure, Note, Option, revised, warning, worded
+from itcnb.evaluation import alignment, coverage
 from itcnb.evaluation.rules.pairing import NO_PARTNER
-from itcnb.evaluation.target import Target
-from itcnb.evaluation.tree_sizes import height_unit_notes
-from itcnb.forestry.allometry.equations import OwnEquation, implausible, jenkins_biomass
-from itcnb.forestry.allometry.species import CONIFER_GROUPS, species_group
+from itcnb.forestry import allometry
 from itcnb.forestry.field.pairing import check_diameters, check_slips, pair_stems
-from itcnb.forestry.forest import Forest
+from itcnb.forestry.ground import ScannedGround
 from itcnb.io.references.field_sheets import FieldSheet
 from itcnb.io.tables.columns import listing
 
@@ -46,7 +43,7 @@ class FieldData(NamedTuple):
     name: str
     stems: pd.DataFrame
     crowns: pd.DataFrame
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     #: The share of the sheet's measured stems that have no position, and so are not in `stems`.
     unplaced_share: float = 0.0
 
@@ -61,35 +58,38 @@ class FieldData(NamedTuple):
 
 def _plots(stems: pd.DataFrame, column: str | None) -> pd.Series:
     """The plot of each stem. Separate groups of stems are separate plots, even under one name."""
-    plots = plot_of_trees(stems, column).astype(object)
+    plots = coverage.plot_of_trees(stems, column).astype(object)
     for name, own in stems.groupby(plots.copy(), sort=False):
-        outlines = separate_groups(own)
+        outlines = coverage.separate_groups(own)
         if outlines:
             groups = shapely.STRtree(outlines).nearest(shapely.points(own.x, own.y)) + 1
             plots[own.index] = groups if column is None else [f"{name} ({n})" for n in groups]
     return plots
 
 
-def _placed(sheet: FieldSheet, forest: Forest) -> gpd.GeoDataFrame:
+def _placed(sheet: FieldSheet, ground: ScannedGround) -> gpd.GeoDataFrame:
     """The stems of the plots that the scan reaches, in local metres."""
     reference = sheet.stems
     if reference.table.empty:
-        raise InputError(f"No stem of {reference.name} has a position", "give each its x and y.")
-    stems = reference.in_frame(forest.frame, forest.outline.bounds).reset_index(drop=True)
+        raise InputError(
+            f"No stem of {reference.name} has a position", "give each its x and y.", code="no_data"
+        )
+    stems = reference.in_frame(ground.frame, ground.outline.bounds).reset_index(drop=True)
     stems = stems.assign(x=stems.geometry.x, y=stems.geometry.y, height=stems.get("height", np.nan))
     plots = _plots(stems, reference.plot_column)
-    refuse_centres(stems, plots, reference)
-    is_scanned = _is_scanned(stems, forest)
+    coverage.refuse_centres(stems, plots, reference)
+    is_scanned = _is_scanned(stems, ground)
     if not is_scanned.any():
         raise InputError(
             f"No stem of {reference.name} stands on scanned ground",
             "check its CRS, and that the plots lie in the area that was segmented.",
+            code="no_overlap",
         )
     return stems.assign(plot=plots)[plots.isin(plots[is_scanned])].reset_index(drop=True)
 
 
-def _is_scanned(stems: gpd.GeoDataFrame, forest: Forest) -> np.ndarray:
-    return shapely.dwithin(forest.outline, stems.geometry.to_numpy(), _SCAN_MARGIN)
+def _is_scanned(stems: gpd.GeoDataFrame, ground: ScannedGround) -> np.ndarray:
+    return shapely.dwithin(ground.outline, stems.geometry.to_numpy(), _SCAN_MARGIN)
 
 
 def _crowns_near(stems: pd.DataFrame, crowns: pd.DataFrame) -> pd.DataFrame:
@@ -99,24 +99,25 @@ def _crowns_near(stems: pd.DataFrame, crowns: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shifted(
-    stems: gpd.GeoDataFrame, target: Target, shift: Any
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+    stems: gpd.GeoDataFrame, crowns: pd.DataFrame, ground: ScannedGround, shift: Any
+) -> tuple[gpd.GeoDataFrame, list[Note]]:
     """The stems moved as the user asks; or, if they did not ask, a warning that they should."""
     if shift is not None and not alignment.is_auto(shift):
         return alignment.moved(stems, stems["plot"], alignment.given_shifts(shift)), []
     # The search lets the tallest stem of a clump speak for it, or without heights the first.
     thickest_first = stems.sort_values("dbh", ascending=False)
-    estimate = alignment.estimate_shifts(thickest_first, thickest_first["plot"], target)
-    moves = alignment.described(estimate.shifts)
+    bounds = ground.outline.bounds
+    estimate = alignment.estimate_shifts(thickest_first, thickest_first["plot"], crowns, bounds)
+    moves = alignment.shift_listing(estimate.shifts)
     if shift is not None:
-        note = f"The stems were moved: {moves}." if moves else "No shift was convincing."
+        note = Note(f"The stems were moved: {moves}.", code="shift_applied")
+        if not moves:
+            note = Note("No shift was convincing.", code="no_shift_found")
         return alignment.moved(stems, stems["plot"], estimate.shifts), [note]
     if estimate.is_noticeable():
-        return stems, [
-            f"Warning: The stems look shifted, and would fit the crowns better after moving "
-            f"{moves}. To do that, give shift='auto' (--shift auto)."
-        ]
-    return stems, [f"Warning: {note}" for note in alignment.ambiguity_notes(estimate)]
+        cause = f"The stems look shifted, and would fit the crowns better after moving {moves}."
+        return stems, [warning(cause, alignment.APPLY_SHIFT, code="stems_shifted")]
+    return stems, [revised(note, level="warning") for note in alignment.ambiguity_notes(estimate)]
 
 
 def _likely_heights(stems: pd.DataFrame, crowns: pd.DataFrame) -> pd.Series:
@@ -130,23 +131,24 @@ def _likely_heights(stems: pd.DataFrame, crowns: pd.DataFrame) -> pd.Series:
 
 
 def _biomass(
-    stems: pd.DataFrame, crowns: pd.DataFrame, equation: OwnEquation | None
-) -> tuple[pd.Series, str]:
+    stems: pd.DataFrame, crowns: pd.DataFrame, equation: allometry.OwnEquation | None
+) -> tuple[pd.Series, Note]:
     """The biomass of each stem that has a DBH, and a note on where it came from."""
     species = stems.species.where(stems.species != "", stems.get("tree_type", ""))
     species = species.fillna("").astype(str)
-    groups = species.map({name: species_group(name) for name in species.unique()})
+    groups = species.map({name: allometry.species_group(name) for name in species.unique()})
+    is_conifer = groups.isin(allometry.CONIFER_GROUPS)
     is_measured = stems.dbh.notna()
     table = pd.DataFrame(
         {
             "dbh": stems.dbh,
             "height": _likely_heights(stems, crowns),
             "species": species,
-            "tree_type": np.where(groups.isin(CONIFER_GROUPS), "conifer", "broadleaf"),
+            "tree_type": np.where(is_conifer, "conifer", "broadleaf"),
         }
     )[is_measured]
 
-    biomass = pd.Series(jenkins_biomass(table), table.index)
+    biomass = pd.Series(allometry.jenkins_biomass(table), table.index)
     own = None
     if equation is not None:
         own = pd.Series(equation(table), table.index)
@@ -155,76 +157,86 @@ def _biomass(
         own = stems.biomass[is_measured].dropna()
         source = "the sheet's column"
     if own is not None:
-        fault = implausible(own, biomass[own.index], f"For biomass, {source}", "kg")
-        if fault:
-            raise InputError(f"{fault} A column's heading may end in t, Mg, g or lb instead.")
-        note = f"The biomass of the field stems is from {source}, which is taken as exact."
+        for fault in allometry.implausible(own, biomass[own.index], f"For biomass, {source}", "kg"):
+            cure = f"{fault.cure} A column's heading may end in t, Mg, g or lb instead."
+            raise InputError(fault, cure, code="wrong_unit")
+        cause = f"The biomass of the field stems is from {source}, which is taken as exact."
         if len(own) < len(biomass):
-            note += " Empty cells were filled by Jenkins et al. (2003)."
-        return own.combine_first(biomass), note
-    note = (
+            cause += " Empty cells were filled by Jenkins et al. (2003)."
+        return own.combine_first(biomass), Note(cause, code="own_biomass")
+    cause = (
         "Nobody weighed the field stems: their biomass follows from DBH and species by the North "
-        "American equations of Jenkins et al. (2003). A regional biomass_equation= is better."
+        "American equations of Jenkins et al. (2003)."
     )
     unknown = species[groups.isna() & is_measured & ~stems.dead].replace("", "no species").unique()
     if len(unknown):
-        note += f" Taken as mixed broadleaves: {listing(list(unknown))}."
-    return biomass, note
+        cause += f" Taken as mixed broadleaves: {listing(list(unknown))}."
+    cure = Cure("A regional {} is better.", Option("biomass_equation"))
+    return biomass, Note(cause, cure, code="published_biomass")
 
 
-def _sheet_notes(sheet: FieldSheet, stems: pd.DataFrame) -> list[str]:
+def _sheet_notes(sheet: FieldSheet, stems: pd.DataFrame) -> list[Note]:
     diameters = sheet.diameters
     measure = "girth" if diameters.is_girth else "DBH"
-    notes = [
-        f"Column {diameters.column} of {sheet.stems.name} was read as {measure} in "
-        f"{diameters.unit}, for stems {stems.dbh.min():.0f} to {stems.dbh.max():.0f} cm thick."
-    ]
+    name = sheet.stems.name
+    cause = (
+        f"Column {diameters.column} of {name} was read as {measure} in {diameters.unit}, for stems "
+        f"{stems.dbh.min():.0f} to {stems.dbh.max():.0f} cm thick."
+    )
+    notes = [Note(cause, code="diameter_column")]
     unscanned_count = len(sheet.stems.table) - stems.scanned.sum()
     if unscanned_count:
-        notes.append(f"{unscanned_count:,} stems lie outside the scan, and were left out.")
+        cause = f"{unscanned_count:,} stems lie outside the scan, and were left out."
+        notes.append(Note(cause, code="reference_not_scanned"))
     if stems.dead.any():
-        notes.append(f"{stems.dead.sum():,} dead stems were left out.")
+        notes.append(Note(f"{stems.dead.sum():,} dead stems were left out.", code="dead_stems"))
     if stems.duplicated(["x", "y"]).mean() > _REPEATED_SHARE:
-        notes.append(
-            f"Warning: Many stems of {sheet.stems.name} share a position, and each is counted. "
-            "If the sheet holds several years, keep only the one nearest the scan's."
-        )
+        cause = f"Many stems of {name} share a position, and each is counted."
+        cure = "If the sheet holds several years, keep only the one nearest the scan's."
+        notes.append(warning(cause, cure, code="repeated_positions"))
     elif (twin_count := stems.duplicated(["x", "y", "dbh"]).sum()) > _TWINS_BY_CHANCE:
-        notes.append(
-            f"Warning: {twin_count} rows of {sheet.stems.name} repeat the position and the DBH of "
-            "another, and each is counted. If they were pasted twice, delete them."
+        cause = (
+            f"{twin_count} rows of {name} repeat another's position and DBH, and each is counted."
         )
+        cure = "If they were pasted twice, delete them."
+        notes.append(warning(cause, cure, code="repeated_rows"))
     return notes
 
 
-def _refuse_few_pairs(field: FieldData, doubts: list[str]) -> None:
+def _refuse_few_pairs(field: FieldData, doubts: list[Note]) -> None:
     pair_count = len(field.pairs)
     if pair_count >= FEWEST_PAIRS:
         return
-    cure = "give more plots, check that they lie right (shift='auto'), or leave out field="
+    words = "give more plots, check that they lie right ({}), or leave out {}."
+    options = [Option("shift", "auto"), Option("field")]
+    # Any of the doubts may be why so few match, so they follow with their own cures.
+    for doubt in doubts:
+        words += " " + worded(doubt, lambda _: "{}")
+        options += doubt.cure.options
     raise InputError(
         f"Too few stems match a crown: {pair_count} of the {field.stems.scanned.sum():,} that "
-        f"{field.name} has in the scan, and a fit needs {FEWEST_PAIRS} live ones with a DBH; "
-        + " ".join([f"{cure}.", *doubts]).replace("Warning: ", "")
+        f"{field.name} has in the scan, and a fit needs {FEWEST_PAIRS} live ones with a DBH",
+        Cure(words, *options),
+        code="too_few",
     )
 
 
 def lay_out_field(
     sheet: FieldSheet,
-    forest: Forest,
+    ground: ScannedGround,
     crowns: pd.DataFrame,
     shift: Any,
-    biomass_equation: OwnEquation | None,
+    biomass_equation: allometry.OwnEquation | None,
 ) -> FieldData:
     """Place a sheet's stems, check them against the crowns, and pair the two."""
     name = sheet.stems.name
-    stems = _placed(sheet, forest)
+    stems = _placed(sheet, ground)
     crowns = _crowns_near(stems, crowns)
-    for fault in height_unit_notes(stems, crowns):
+    for fault in coverage.height_unit_notes(stems, crowns):
         # Such heights would pair the crowns with the short stems under them.
-        raise InputError(fault)
-    stems, doubts = _shifted(stems, Target(crowns, forest.frame, forest.outline.bounds), shift)
-    stems = pd.DataFrame(stems.assign(scanned=_is_scanned(stems, forest)).drop(columns="geometry"))
+        raise InputError(fault, code="wrong_unit")
+    stems, doubts = _shifted(stems, crowns, ground, shift)
+    stems = pd.DataFrame(stems.assign(scanned=_is_scanned(stems, ground)).drop(columns="geometry"))
 
     standing = crowns[crowns.counted]
     doubts += check_diameters(stems[stems.scanned], standing, sheet.diameters, name)

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from itcnb.forestry.allometry.equations import basal_area
-from itcnb.forestry.stands.polygons import SQUARE_METRES_PER_HECTARE, Stands
+from itcnb.core.notes import Note, revised, warning
+from itcnb.evaluation.coverage import named
+from itcnb.forestry.allometry import basal_area
+from itcnb.forestry.stands.polygons import SQUARE_METRES_PER_HECTARE
 from itcnb.forestry.stands.table import Model, Tally
-from itcnb.io.tables.columns import listing
 
 # A fit is trusted up to this factor beyond the sizes that it was fitted to.
 _BEYOND_THE_PLOTS = 1.2
@@ -18,7 +19,6 @@ _FAR_FROM_PLOTS = 2000.0
 _SMALL_TREES = 40.0
 _NEARLY_ALL = 0.95
 _SMALLEST_STAND = 100.0  # m²
-_STANDS_NAMED = 8
 
 # Each caution as it stands in the table, and what the note about it says.
 _MISSES_SCAN = "not scanned"
@@ -27,23 +27,34 @@ _OUTSIDE_PLOTS = "outside the plots' range"
 _FAR = "far from the plots"
 _SMALL = "small trees"
 _TINY = "too small"
-_EXPLANATIONS = {
-    _MISSES_SCAN: "The scan misses {stands}, whose figures are left empty.",
-    _PARTLY_SCANNED: (
-        "The scan covers only a part of {stands}. The figures per hectare are of that part."
+_WARNINGS = {
+    _MISSES_SCAN: warning(
+        "The scan misses {}, whose figures are left empty.", code="stand_not_scanned"
     ),
-    _OUTSIDE_PLOTS: (
-        "The trees of {stands} are outside the range of sizes in the field plots, so the fit is "
-        "extrapolated there. Measure a plot in such forest."
+    _PARTLY_SCANNED: warning(
+        "The scan covers only a part of {}. The figures per hectare are of that part.",
+        code="stand_partly_scanned",
     ),
-    _FAR: "No field plot is within 2 km of most of {stands}, where the forest may be another.",
-    _TINY: (
-        "Less than 100 m² of {stands} was scanned. One tree more or less decides the figures per "
-        "hectare of so little ground, so do not use them."
+    _OUTSIDE_PLOTS: warning(
+        "The trees of {} are outside the range of sizes in the field plots, so the fit is "
+        "extrapolated there.",
+        "Measure a plot in such forest.",
+        code="extrapolated",
     ),
-    _SMALL: (
-        "The crowns are small in {stands}. For such trees the general equation has given a half to "
-        "a fifth of the true DBH, which is beyond the intervals. Measure some stems."
+    _FAR: warning(
+        "No field plot is within 2 km of most of {}, where the forest may be another.",
+        code="far_from_plots",
+    ),
+    _TINY: warning(
+        "Less than 100 m² of {} was scanned. One tree more or less decides the figures per "
+        "hectare of so little ground, so do not use them.",
+        code="tiny_stand",
+    ),
+    _SMALL: warning(
+        "The crowns are small in {}. For such trees the general equation has given a half to "
+        "a fifth of the true DBH, which is beyond the intervals.",
+        "Measure some stems.",
+        code="small_trees",
     ),
 }
 
@@ -98,48 +109,40 @@ def caution_texts(cautions: pd.DataFrame) -> pd.Series:
     return texts.str.removeprefix("; ")
 
 
-def _named(stands: Stands, applies: pd.Series) -> str:
-    if stands.is_whole_scan:
-        return "the whole scan"
-    names = stands.columns.stand[applies]
-    if len(names) == 1:
-        return f"stand {names.iloc[0]}"
-    more = f" and {len(names) - _STANDS_NAMED:,} more" if len(names) > _STANDS_NAMED else ""
-    return f"stands {listing(list(names[:_STANDS_NAMED]))}{more}"
-
-
-def caution_notes(cautions: pd.DataFrame, tally: Tally) -> list[str]:
+def caution_notes(cautions: pd.DataFrame, tally: Tally) -> list[Note]:
     """A warning for each caution that applies to any stand."""
     stands = tally.stands
     if stands.cell_size:
         # The edge of a scan cuts through cells, as everybody expects.
         cautions = cautions.drop(columns=_PARTLY_SCANNED)
-    return [
-        "Warning: " + _EXPLANATIONS[caution].format(stands=_named(stands, applies))
-        for caution, applies in cautions.items()
-        if applies.any()
-    ]
+    notes = []
+    for caution in cautions.columns[cautions.any()]:
+        names = stands.columns.stand[cautions[caution]].tolist()
+        place = "the whole scan" if stands.is_whole_scan else named(names, "stand")
+        notes.append(revised(_WARNINGS[caution], cause=_WARNINGS[caution].cause.format(place)))
+    return notes
 
 
-def scan_notes(model: Model) -> list[str]:
+def scan_notes(model: Model) -> list[Note]:
     """What was done about the holes in the scan, and about the trees on its edge."""
     notes = []
-    outline = model.forest.outline
+    outline = model.ground.outline
     parts = shapely.get_parts(outline)
     without_holes = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts)))
     hole_area = without_holes.area - outline.area
     if hole_area > 1:
         is_much = outline.area < _NEARLY_ALL * without_holes.area
-        notes.append(
-            f"{'Warning: ' if is_much else ''}The scan has holes of "
-            f"{hole_area / SQUARE_METRES_PER_HECTARE:.2g} ha in all, such as water. They count as "
-            "unknown, and not as bare ground."
+        cause = (
+            f"The scan has holes of {hole_area / SQUARE_METRES_PER_HECTARE:.2g} ha in all, such as "
+            "water. They count as unknown, and not as bare ground."
         )
+        notes.append(Note(cause, code="scan_holes", level="warning" if is_much else "info"))
     crowns = model.crowns
     if crowns.edge.any():
-        notes.append(
+        cause = (
             f"The scan's edge cuts {crowns.edge.sum():,} crowns, whose width was estimated from "
             f"their length. {(~crowns.counted).sum():,} of them rise right to the edge, so their "
             "stems are taken to stand outside, and are not counted."
         )
+        notes.append(Note(cause, code="edge_crowns"))
     return notes

@@ -15,7 +15,8 @@ import pandas as pd
 import shapely
 
 from itcnb.core.errors import InputError, LimitError, ParameterError
-from itcnb.forestry.forest import Forest
+from itcnb.core.notes import Note, warning
+from itcnb.forestry.ground import ScannedGround
 from itcnb.io.areas import Area, as_area, as_layer
 
 SQUARE_METRES_PER_HECTARE = 1e4
@@ -41,7 +42,7 @@ class Stands:
     scanned_area: np.ndarray  # m²
     #: The side of a cell in metres, if the stands are a grid.
     cell_size: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     is_whole_scan: bool = False
 
     def __len__(self) -> int:
@@ -63,38 +64,38 @@ class Stands:
         return stand, position
 
 
-def _scanned_area(polygons: np.ndarray, forest: Forest) -> np.ndarray:
-    stand, piece = shapely.STRtree(forest.scanned).query(polygons, "intersects")
-    shapely.prepare(forest.scanned)
+def _scanned_area(polygons: np.ndarray, ground: ScannedGround) -> np.ndarray:
+    stand, piece = shapely.STRtree(ground.pieces).query(polygons, "intersects")
+    shapely.prepare(ground.pieces)
     shared = polygons[stand]
-    is_cut = ~shapely.contains_properly(forest.scanned[piece], shared)
-    shared[is_cut] = shapely.intersection(shared[is_cut], forest.scanned[piece[is_cut]])
+    is_cut = ~shapely.contains_properly(ground.pieces[piece], shared)
+    shared[is_cut] = shapely.intersection(shared[is_cut], ground.pieces[piece[is_cut]])
     return np.bincount(stand, shapely.area(shared), minlength=len(polygons))
 
 
-def _whole_scan(forest: Forest) -> Stands:
-    outline = np.array([forest.outline], object)
+def _whole_scan(ground: ScannedGround) -> Stands:
+    outline = np.array([ground.outline], object)
     names = pd.DataFrame({"stand": ["whole scan"]})
     return Stands(outline, names, shapely.area(outline), is_whole_scan=True)
 
 
-def merged(stands: Stands, forest: Forest) -> Stands:
+def merged(stands: Stands, ground: ScannedGround) -> Stands:
     """All the stands as one."""
     if stands.cell_size or stands.is_whole_scan:
-        return _whole_scan(forest)
+        return _whole_scan(ground)
     polygon = np.array([shapely.union_all(stands.polygons)], object)
-    return Stands(polygon, pd.DataFrame({"stand": ["all stands"]}), _scanned_area(polygon, forest))
+    return Stands(polygon, pd.DataFrame({"stand": ["all stands"]}), _scanned_area(polygon, ground))
 
 
-def grid_stands(forest: Forest, cell_size: float) -> Stands:
+def grid_stands(ground: ScannedGround, cell_size: float) -> Stands:
     """The scanned cells of a grid whose lines fall on round coordinates, from the north-west."""
     if not _SMALLEST_CELL <= cell_size < math.inf:
         raise ParameterError(
             f"A grid cannot have cells of {cell_size:g} m",
             f"give {_SMALLEST_CELL:g} m or more, and 20 m or more to have several trees in each.",
         )
-    origin = np.array(forest.frame.origin)
-    bounds = shapely.bounds(forest.scanned) + np.tile(origin, 2)
+    origin = np.array(ground.frame.origin)
+    bounds = shapely.bounds(ground.pieces) + np.tile(origin, 2)
     first = np.floor(bounds[:, :2] / cell_size).astype(int)
     last = np.floor(bounds[:, 2:] / cell_size).astype(int)
     if np.prod(last - first + 1, axis=1).sum() > _MOST_CELLS:
@@ -111,29 +112,30 @@ def grid_stands(forest: Forest, cell_size: float) -> Stands:
     west, south = (cells * cell_size - origin).T
     polygons = shapely.box(west, south, west + cell_size, south + cell_size)
 
-    scanned_area = _scanned_area(polygons, forest)
+    scanned_area = _scanned_area(polygons, ground)
     is_scanned = scanned_area >= _LEAST_SCANNED
     names = pd.DataFrame({"stand": np.arange(1, is_scanned.sum() + 1)})
     return Stands(polygons[is_scanned], names, scanned_area[is_scanned], float(cell_size))
 
 
-def _of_area(area: Area, own_columns: pd.DataFrame, forest: Forest) -> Stands:
+def _of_area(area: Area, own_columns: pd.DataFrame, ground: ScannedGround) -> Stands:
     # Numbering the polygons tells which of them could be placed on the scan's map.
-    local = replace(area, ids=np.arange(len(area.ids))).in_frame(forest.frame)
-    scanned_area = _scanned_area(local.polygons, forest)
+    local = replace(area, ids=np.arange(len(area.ids))).in_frame(ground.frame)
+    scanned_area = _scanned_area(local.polygons, ground)
     if not (scanned_area >= _LEAST_SCANNED).any():
-        x, y = forest.frame.to_map(*forest.outline.centroid.coords[0])
-        raise area.no_overlap(forest.name, float(x), float(y))
+        x, y = ground.frame.to_map(*ground.outline.centroid.coords[0])
+        raise area.no_overlap(ground.name, float(x), float(y))
 
     columns = own_columns.iloc[local.ids].reset_index(drop=True)
     if area.id_column == "stand":
         columns = columns.drop(columns="stand")
     columns = columns.rename(columns={"stand": "stand_input"})
     columns.insert(0, "stand", area.ids[local.ids])
-    notes: tuple[str, ...] = ()
+    notes = []
     if shapely.union_all(local.polygons).area < (1 - _SLIVERS) * shapely.area(local.polygons).sum():
-        notes = ("Some stands overlap. Each counts all of its trees, so do not add them up.",)
-    return Stands(local.polygons, columns, scanned_area, notes=notes)
+        cause = "Some stands overlap. Each counts all of its trees, so do not add them up."
+        notes.append(Note(cause, code="stands_overlap"))
+    return Stands(local.polygons, columns, scanned_area, notes=tuple(notes))
 
 
 def _with_gaps_numbered(layer: pd.DataFrame) -> pd.DataFrame:
@@ -146,32 +148,33 @@ def _with_gaps_numbered(layer: pd.DataFrame) -> pd.DataFrame:
     return filled
 
 
-def _of_layer(source: Any, forest: Forest) -> Stands:
+def _of_layer(source: Any, ground: ScannedGround) -> Stands:
     try:
         layer = as_layer(source).reset_index(drop=True)
     except ParameterError:
         raise InputError(
             "stands must be a file or a GeoDataFrame of polygons, a box as west, south, east, "
-            "north, or the size of a grid's cells in metres."
+            "north, or the size of a grid's cells in metres.",
+            code="wrong_object",
         ) from None
     name = Path(source).name if isinstance(source, str | PathLike) else "The layer of stands"
     area = as_area(_with_gaps_numbered(layer), name)
     assert area is not None
     own_columns = pd.DataFrame(layer.drop(columns=layer.geometry.name)).loc[area.polygons.index]
-    stands = _of_area(area, own_columns, forest)
+    stands = _of_area(area, own_columns, ground)
     lost_count = len(layer) - len(stands)
     if not lost_count:
         return stands
-    note = f"Warning: {lost_count} of the stands have no polygon that can be placed on the map."
-    return replace(stands, notes=(*stands.notes, note))
+    cause = f"{lost_count} of the stands have no polygon that can be placed on the map."
+    return replace(stands, notes=(*stands.notes, warning(cause, code="stands_without_polygon")))
 
 
-def as_stands(source: Any, forest: Forest) -> Stands:
+def as_stands(source: Any, ground: ScannedGround) -> Stands:
     """From polygons or a cell size. By default, the area of interest or else the whole scan."""
     if isinstance(source, Real) and not isinstance(source, bool):
-        return grid_stands(forest, float(source))
+        return grid_stands(ground, float(source))
     if source is not None:
-        return _of_layer(source, forest)
-    if forest.area is None:
-        return _whole_scan(forest)
-    return _of_area(forest.area, pd.DataFrame(index=range(len(forest.area.ids))), forest)
+        return _of_layer(source, ground)
+    if ground.area is None:
+        return _whole_scan(ground)
+    return _of_area(ground.area, pd.DataFrame(index=range(len(ground.area.ids))), ground)

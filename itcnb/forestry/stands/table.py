@@ -11,10 +11,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from itcnb.forestry.allometry.equations import CARBON_SHARE, basal_area
-from itcnb.forestry.canopy import canopy_cover
+from itcnb.forestry.allometry import CARBON_SHARE, basal_area
 from itcnb.forestry.field.plots import Plots
-from itcnb.forestry.forest import Forest
+from itcnb.forestry.ground import ScannedGround, canopy_cover
 from itcnb.forestry.intervals import SizeError, interval
 from itcnb.forestry.stands.polygons import SQUARE_METRES_PER_HECTARE, Stands, merged
 from itcnb.forestry.stands.totals import CanopyFit
@@ -43,7 +42,7 @@ class Model:
     Without full field plots, there are no `plots` and no `fits` to correct the totals by.
     """
 
-    forest: Forest
+    ground: ScannedGround
     crowns: pd.DataFrame
     size_errors: dict[str, SizeError]
     plots: Plots | None = None
@@ -93,7 +92,7 @@ class Tally:
 def overall_tally(model: Model, tally: Tally) -> Tally:
     """All the stands as one, in which a tree counts once though several stands may hold it."""
     trees = np.unique(tally.tree)
-    return Tally(merged(tally.stands, model.forest), np.zeros(len(trees), int), trees)
+    return Tally(merged(tally.stands, model.ground), np.zeros(len(trees), int), trees)
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
@@ -177,7 +176,6 @@ def stand_table(model: Model, tally: Tally) -> pd.DataFrame:
     """A row for each stand. Figures per hectare are of its scanned part."""
     stands = tally.stands
     crowns = model.crowns
-    forest = model.forest
     visible = tally.only(crowns.counted)
     plain = _visible_totals(model, visible)
     totals = plain if model.plots is None else _corrected_totals(model, model.plots, tally)
@@ -190,8 +188,8 @@ def stand_table(model: Model, tally: Tally) -> pd.DataFrame:
         field_dbh = model.plots.dbh
         mean_dbh = quadratic_mean_dbh * field_dbh.mean() / np.sqrt(np.mean(field_dbh**2))
     cover = np.full(len(stands), np.nan)
-    if forest.canopy is not None:
-        cover = canopy_cover(forest.canopy, stands.polygons)
+    if model.ground.canopy is not None:
+        cover = canopy_cover(model.ground.canopy, stands.polygons)
 
     area = shapely.area(stands.polygons)
     table = pd.DataFrame(

@@ -17,23 +17,23 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import kl_div
 
-from itcnb.forestry.allometry.equations import basal_area
-from itcnb.forestry.allometry.sizes import score
+from itcnb.forestry.allometry import basal_area
 from itcnb.forestry.field.plots import Plots
 from itcnb.forestry.intervals import folds_of, widening
+from itcnb.forestry.sizes import score
 
 #: Where each exponent starts. Plots of like height cannot tell it, and then it stays near this.
 USUAL_EXPONENTS = {"stems": 0.0, "basal_area": 1.5, "biomass": 2.0}
 # How far an exponent may be from the usual one, as a standard deviation.
-_EXPONENT_DOUBT = 0.5
+_EXPONENT_DEVIATION = 0.5
 _SEARCH_RANGE = 4.0
 # Far from every plot, a stand may differ from them by this share in ways that no scan shows, such
 # as its species. Most of that is reached at this many metres. Both are assumed.
 _DIFFERENCE_FAR_AWAY = 0.15
 _FAR_AWAY = 100.0
 # Outside the heights of the plots' blocks, a forest is of another kind, and the exponent within the
-# plots says little. Its doubt is then this large.
-_EXPONENT_DOUBT_BEYOND = 1.0
+# plots says little. Its deviation is then this large.
+_EXPONENT_DEVIATION_BEYOND = 1.0
 # A few blocks may agree by luck. So their scatter is pooled with the usual one, which is this share
 # of a tree's mean amount, and counts as much as this many blocks.
 _USUAL_SCATTER = 0.4
@@ -69,7 +69,7 @@ def _best_exponent(crowns: pd.DataFrame, measured: np.ndarray, usual: float) -> 
 
     def misfit(exponent: float) -> float:
         to_blocks = kl_div(measured, _expected(crowns, measured, exponent)).sum() / scatter
-        return to_blocks + ((exponent - usual) / _EXPONENT_DOUBT) ** 2 / 2
+        return to_blocks + ((exponent - usual) / _EXPONENT_DEVIATION) ** 2 / 2
 
     return float(minimize_scalar(misfit, bounds=(usual - _SEARCH_RANGE, usual + _SEARCH_RANGE)).x)
 
@@ -116,7 +116,7 @@ class CanopyFit:
         # Blocks tell the exponent only as far as they differ in height.
         height_spread = np.sum(expected * (log_height - plot_log_height) ** 2)
         information = height_spread / _scatter(crowns, measured, expected, len(measured) - 1)
-        exponent_variance = 1 / (information + _EXPONENT_DOUBT**-2)
+        exponent_variance = 1 / (information + _EXPONENT_DEVIATION**-2)
         # The factor uses up one degree of freedom, and the exponent a part of another.
         degrees_of_freedom = max(len(measured) - 1 - information * exponent_variance, 1)
 
@@ -152,7 +152,7 @@ class CanopyFit:
         # A wrong exponent matters where the stand is taller or lower than the plots.
         of_exponent = self.exponent_variance * (stands.log_height - self.plot_log_height) ** 2
         beyond = stands.log_height - stands.log_height.clip(*self.log_height_range)
-        of_exponent += (_EXPONENT_DOUBT_BEYOND * beyond) ** 2
+        of_exponent += (_EXPONENT_DEVIATION_BEYOND * beyond) ** 2
         # Places differ, however many trees they have, and only plots in the stand can tell how.
         of_distance = (_DIFFERENCE_FAR_AWAY * (1 - np.exp(-stands.plot_distance / _FAR_AWAY))) ** 2
         of_place = (self.variance_between_plots + of_distance) / np.maximum(stands.plot_count, 1)

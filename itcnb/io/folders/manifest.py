@@ -163,11 +163,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise _not_our_manifest(path) from None
 
 
-def earlier_files(folder: Path, record: str = MANIFEST, format_name: str = FORMAT) -> set[str]:
+def earlier_files(
+    folder: Path, record: str = MANIFEST, format_name: str = FORMAT, newest: int = FORMAT_VERSION
+) -> set[str]:
     """The files in a folder that an earlier run's record lists, which a new run may replace."""
     try:
         content = json.loads((folder / record).read_text(encoding="utf-8-sig"))
-        if content["format"] != format_name or int(content["format_version"]) > FORMAT_VERSION:
+        if content["format"] != format_name or int(content["format_version"]) > newest:
             return set()
         # Only the last part of each name counts, so that the list cannot lead out of the folder.
         return {record, *(Path(name).name for name in content.get("files", []))}

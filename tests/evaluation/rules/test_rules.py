@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 import itcnb
 from itcnb.evaluation.rules import pairing
-from itcnb.evaluation.rules.points import parkan, shape_overlaps
-from itcnb.evaluation.tree_sizes import crown_ellipses
+from itcnb.evaluation.rules.overlaps import parkan, shape_overlaps
+from itcnb.evaluation.rules.stems import crown_ellipses
 from tests.evaluation.tables import crowns, judged, matched_ids, trees
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import itcnb
+from itcnb.core.notes import Option
 from tests.forestry import woods
 
 
@@ -41,24 +42,27 @@ def test_any_unit_gives_the_same_stems(trees, sheet, heading, factor, options):
 
 
 @pytest.mark.parametrize(
-    ("heading", "factor", "cure"),
+    ("heading", "factor", "option"),
     [
-        ("dbh", 10, "millimetres, give dbh_units='mm'"),
-        ("dbh", 1 / 2.54, "inches, give dbh_units='in'"),
-        ("dbh", 0.01, "metres, give dbh_units='m'"),
-        ("dbh", np.pi, "girths, give columns={'girth': 'dbh'}"),
-        ("dbh (cm)", 10, "dbh_units='mm'"),
-        ("dbh (mm)", 1, "dbh_units='cm'"),
+        ("dbh", 10, Option("dbh_units", "mm")),
+        ("dbh", 1 / 2.54, Option("dbh_units", "in")),
+        ("dbh", 0.01, Option("dbh_units", "m")),
+        ("dbh", np.pi, Option("columns", {"girth": "dbh"})),
+        ("dbh (cm)", 10, Option("dbh_units", "mm")),
+        ("dbh (mm)", 1, Option("dbh_units", "cm")),
     ],
 )
-def test_an_unexpected_unit_is_refused_with_the_likely_one(trees, sheet, heading, factor, cure):
-    with pytest.raises(itcnb.InputError, match=cure):
+def test_an_unexpected_unit_is_refused_with_the_likely_one(trees, sheet, heading, factor, option):
+    with pytest.raises(itcnb.InputError) as caught:
         itcnb.inventory(trees, with_thickness(sheet, heading, factor))
+    as_read = Option("dbh_units", "mm" if "mm" in heading else "cm")
+    assert (caught.value.code, caught.value.cure.options) == ("wrong_unit", (option, as_read))
 
 
 def test_the_user_may_insist_on_a_unit_but_is_warned(trees, sheet):
     stock = itcnb.inventory(trees, with_thickness(sheet, "dbh", 0.4), dbh_units="cm")
     assert "if it is in inches" in woods.warnings_of(stock)
+    assert woods.note_of(stock, "unlikely_diameters").cure.options == (Option("dbh_units", "in"),)
 
 
 def test_a_lost_decimal_mark_is_refused(trees, sheet):
@@ -83,6 +87,23 @@ def test_a_lost_decimal_mark_is_refused(trees, sheet):
 def test_an_unusable_sheet_is_refused(trees, sheet, change, message):
     with pytest.raises(itcnb.InputError, match=message):
         itcnb.inventory(trees, change(sheet))
+
+
+def test_too_few_pairs_bring_along_the_doubts_that_may_explain_them(trees, sheet):
+    with pytest.raises(itcnb.InputError, match="Too few stems .* if it is in inches") as caught:
+        itcnb.inventory(trees, with_thickness(sheet[:6], "dbh", 0.4), dbh_units="cm")
+    assert caught.value.code == "too_few"
+    assert [option.name for option in caught.value.cure.options] == ["shift", "field", "dbh_units"]
+
+
+def test_a_stem_without_a_dbh_counts_as_the_median_one(trees, sheet):
+    sheet.loc[:19, "dbh"] = np.nan
+    plot = woods.box(0, 0, 50, 100)
+    stock = itcnb.inventory(trees, sheet, plot, boundary=plot)
+    # Of the 380 that were measured, 200 are hidden stems, and so the median is one of those.
+    expected = woods.basal_area(sheet.dbh.fillna(woods.HIDDEN_DBH))
+    assert stock.overall.basal_area * 0.5 * stock.overall.scanned == pytest.approx(expected)
+    assert "20 stems" in woods.note_of(stock, "stems_without_dbh")
 
 
 def test_a_weak_fit_is_called_so(trees, sheet):
@@ -146,7 +167,8 @@ def test_a_cell_that_is_no_number_is_named_by_its_line(tmp_path, trees, sheet):
 def test_a_shifted_map_is_pointed_out_and_mended_on_request(layered, layered_result):
     stems = layered.stems.table
     shifted = stems.assign(geometry=stems.translate(3, -2))
-    assert "shift='auto'" in woods.warnings_of(itcnb.inventory(layered_result, shifted))
+    note = woods.note_of(itcnb.inventory(layered_result, shifted), "stems_shifted")
+    assert (note.level, note.cure.options) == ("warning", (Option("shift", "auto"),))
     expected = basal_area(layered_result, stems)
     assert basal_area(layered_result, shifted, shift=(-3, 2)) == pytest.approx(expected)
     assert basal_area(layered_result, shifted, shift="auto") == pytest.approx(expected, rel=0.03)
@@ -164,8 +186,9 @@ def test_the_biomass_may_be_the_sheets_own_or_by_ones_own_equation(trees, sheet)
 
 
 def test_options_of_a_sheet_need_a_sheet(trees):
-    with pytest.raises(itcnb.ParameterError, match="dbh_units describes a field sheet"):
+    with pytest.raises(itcnb.ParameterError, match="describes a field sheet") as caught:
         itcnb.inventory(trees, dbh_units="mm")
+    assert caught.value.cure.options == (Option("field"), Option("dbh_units"))
 
 
 def test_one_plot_in_another_unit_is_noticed(trees, sheet):
@@ -204,7 +227,7 @@ def test_biomass_in_unstated_tonnes_is_not_taken_for_kilograms(trees, sheet):
     with pytest.raises(itcnb.InputError, match="the sheet's column gives 0.00.* must be in kg"):
         itcnb.inventory(trees, sheet.assign(AGB=sheet.dbh**2 / 2000))
     stock = itcnb.inventory(trees, biomass_equation="dbh^2 / 2000")
-    assert "biomass_equation gives 0.00" in woods.warnings_of(stock)
+    assert "equation for biomass gives 0.00" in woods.warnings_of(stock)
 
 
 @pytest.mark.parametrize("names", [("1.1", "1.2", "1.10"), ("7", "8", "7")])

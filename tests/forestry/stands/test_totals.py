@@ -7,6 +7,7 @@ import shapely
 
 import itcnb
 from benchmarks import inventory as benchmark
+from itcnb.core.notes import Option
 from itcnb.datasets.simulator import forest, simulation
 from itcnb.datasets.simulator.presets import PRESETS
 from tests.forestry import woods
@@ -40,7 +41,9 @@ def test_the_corrected_distribution_has_the_hidden_stems(trees, sheet):
 def test_a_sample_fits_sizes_but_no_totals(trees, sheet):
     stock = itcnb.inventory(trees, sheet.sample(frac=0.3, random_state=0))
     stand = stock.stands.iloc[0]
-    assert "looks like a sample" in woods.warnings_of(stock)
+    note = woods.note_of(stock, "likely_sample")
+    assert note.level == "warning"
+    assert note.cure.options == (Option("boundary"), Option("sample", False))
     assert (stand.basis, stand.basal_area) == ("visible", stand.visible_basal_area)
     assert np.allclose(stock.trees.dbh, woods.true_dbh(trees), rtol=0.08)
     assert not stock.errors.quantity.str.startswith("total").any()
@@ -162,6 +165,7 @@ def test_over_many_trials_the_total_is_unbiased_and_its_interval_holds_nine_in_t
     assert 0.85 <= held.mean() <= 0.96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lysva_1", "lysva_5"])
 def test_half_of_a_real_plot_predicts_the_other(data_dir, name):
     cuts = benchmark.halves(itcnb.datasets.load(name), directions=4)
@@ -170,6 +174,7 @@ def test_half_of_a_real_plot_predicts_the_other(data_dir, name):
     assert cuts.held.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", ["stems_harv", "stems_tall", "stems_niwo"])
 def test_on_held_out_neon_plots_the_local_fit_beats_the_general_equation(data_dir, site):
     errors = benchmark.site_errors(site)
@@ -178,6 +183,7 @@ def test_on_held_out_neon_plots_the_local_fit_beats_the_general_equation(data_di
     assert abs(errors["local bias"]) < 2
 
 
+@pytest.mark.slow
 def test_the_neon_stems_are_seen_to_be_a_sample(data_dir):
     plots = [itcnb.datasets.load(f"stems_HARV_0{number}") for number in (40, 42, 43, 44, 45)]
     trees = pd.concat([itcnb.segment(plot.scene).trees for plot in plots])

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -10,13 +11,13 @@ import pandas as pd
 import shapely
 from affine import Affine
 
+from itcnb.datasets.downloads import fetch, registry
 from itcnb.datasets.plot import Plot
-from itcnb.datasets.published import field_plots
-from itcnb.datasets.published.downloads import RealPlot, Site, fetch, registry
 from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.geotiff import open_raster
 from itcnb.io.rasters.images import Image
 from itcnb.io.references.reading import read_reference, read_voc_placed
+from itcnb.io.references.reference import Reference
 from itcnb.io.vectors import read_layer
 
 _CONIFER_GENERA = ("Pinus", "Tsuga", "Picea", "Abies")
@@ -35,6 +36,23 @@ _NEON_PIXEL = 0.1
 
 _IDTREES_CREDIT = "IDTReeS 2020 competition, NEON data"
 _IDTREES_LICENCE = "reported as CC BY 4.0"
+_NO_LICENCE = "none stated in the copy that is downloaded"
+
+
+class Site(NamedTuple):
+    """What the plots of one site have in common."""
+
+    description: str
+    credit: str
+    licence: str
+    epsg_code: int | None = None  # for a site whose scans do not all state their CRS
+
+
+class RealPlot(NamedTuple):
+    """A plot's site, and the name of its scan in the registry."""
+
+    site: str
+    scan_file: str
 
 
 def _neon_site(forest: str, epsg_code: int) -> Site:
@@ -42,7 +60,7 @@ def _neon_site(forest: str, epsg_code: int) -> Site:
     return Site(
         description=f"{forest}; crown boxes, drawn on a photograph",
         credit="Scans NEON; boxes B. Weinstein and others, from NeonTreeEvaluation",
-        licence="none stated in the copy that is downloaded",
+        licence=_NO_LICENCE,
         epsg_code=epsg_code,
     )
 
@@ -99,8 +117,47 @@ NEON_PREFIX = "neon_"
 #: The sites that the NeonTreeEvaluation benchmark does not have, or has with other boxes.
 CORE_SITES = ("chablais", "artemis", "teak", "mlbs", "osbs")
 NEON_SITES = tuple(site for site in SITES if site not in CORE_SITES)
-# These are for inventories. They have no crowns, so no method is trained or ranked on them.
-SITES |= field_plots.SITES
+#: Starts the names of NEON's plots and sites here, since many have crown boxes under their own.
+STEMS_PREFIX = "stems_"
+
+_LYSVA_SCANS = {1: "lysva/plot_01.copc.laz", 5: "lysva/plot_05.las"}
+# For each site of NEON, the EPSG code of its UTM zone and the numbers of its plots.
+_NEON_PLOTS = {
+    "ABBY": (32610, "6 14 16 25"),
+    "HARV": (32618, "26 33 36 37 38 40 41 42 43 44 45 46 47 48 49 50 51 52"),
+    "KONZ": (32614, "25"),
+    "LENO": (32616, "8 12 15 16 18 21 62 64 65 66 67 68 69 70"),
+    "MLBS": (32617, "63 64 67"),
+    "NIWO": (32613, "1 2 4 5 7 9 10 11 12 14 15 17 57 64"),
+    "ONAQ": (32612, "8 10 21"),
+    "OSBS": (32617, "29 32"),
+    "SCBI": (32617, "10 13 14 18 46 47 52 54 58 61 62 63"),
+    "TALL": (32616, "7 10 17 22 42 43 52 53 59"),
+    "UNDE": (32616, "43 45 47 49 50 52 54 55 57 58 65"),
+}
+
+#: The sites whose stems were measured, for inventories. No method is trained or ranked on them.
+FIELD_SITES = {
+    "lysva": Site(
+        description="Mixed forest in Perm Krai, from a drone; every stem, with its DBH",
+        credit="Dubrovin, Fortin and Kedrov 2024",
+        licence=_NO_LICENCE,
+        epsg_code=32640,
+    )
+}
+FIELD_SITES |= {
+    STEMS_PREFIX + code.lower(): Site(
+        description=(
+            f"NEON's site {code}; a sample of the stems over 15 cm, from a table that is not "
+            "downloaded and has to be in ITCNB_DATA_DIR"
+        ),
+        credit="Scans and stems NEON, from NeonTreeEvaluation",
+        licence=_NO_LICENCE,
+        epsg_code=epsg_code,
+    )
+    for code, (epsg_code, _) in _NEON_PLOTS.items()
+}
+SITES |= FIELD_SITES
 
 
 def _site_of(path: PurePosixPath) -> str:
@@ -138,7 +195,26 @@ def real_plots() -> dict[str, RealPlot]:
         for path in scans:
             if _site_of(path) == site:
                 plots[_name_of(path, site)] = RealPlot(site, str(path))
-    return plots | field_plots.plots()
+    for number, scan in _LYSVA_SCANS.items():
+        plots[f"lysva_{number}"] = RealPlot("lysva", scan)
+    for code, (_, numbers) in _NEON_PLOTS.items():
+        for number in map(int, numbers.split()):
+            name = f"{code}_{number:03}"
+            plots[STEMS_PREFIX + name] = RealPlot(STEMS_PREFIX + code.lower(), f"neon/{name}.laz")
+    return plots
+
+
+def _field_stems(name: str, plot: RealPlot) -> Reference:
+    """The measured stems of a plot at one of the `FIELD_SITES`."""
+    if plot.site == "lysva":
+        survey = read_layer(fetch("lysva/field_survey.geojson"))
+        is_own = survey["plot"] == int(name.removeprefix("lysva_"))
+        stems = read_reference(survey.loc[is_own, ["dbh", "height", "species", "geometry"]])
+        return replace(stems, name="the field survey")
+    table = pd.read_csv(fetch("neon/stems.csv"))
+    is_own = table["plot"] == name.removeprefix(STEMS_PREFIX)
+    stems = read_reference(table[is_own], crs=SITES[plot.site].epsg_code)
+    return replace(stems, name="the field stems", sample=True)
 
 
 def _with_chablais_stems(plot: Plot) -> Plot:
@@ -231,7 +307,7 @@ def load_real(name: str) -> Plot:
     entry = real_plots()[name]
     site = SITES[entry.site]
     # The stems come first, so that no scan is downloaded in vain if they cannot be had.
-    stems = field_plots.stems_of(entry) if entry.site in field_plots.SITES else None
+    stems = _field_stems(name, entry) if entry.site in FIELD_SITES else None
     cloud = read_cloud(fetch(entry.scan_file), crs=site.epsg_code)
     plot = Plot(
         name,

@@ -15,7 +15,6 @@ import shapely
 from itcnb.core.errors import InputError, OutputError
 from itcnb.core.geometry.points import group_by
 from itcnb.core.runtime.progress import track
-from itcnb.evaluation.target import survey_or_result
 from itcnb.io.clouds.las_reading import as_las, open_las, read_chunks
 from itcnb.io.clouds.las_writing import (
     LABEL_FIELD,
@@ -25,13 +24,11 @@ from itcnb.io.clouds.las_writing import (
     to_las,
     write_laz,
 )
-from itcnb.io.folders import manifest
 from itcnb.io.folders.staging import claimed, staged
-from itcnb.io.vectors import read_layer
 from itcnb.results.editing import chosen_ids
+from itcnb.results.loading import as_trees
 from itcnb.results.result import Result
-
-_NO_POINTS = "These trees are from a canopy model, which has no points; segment the cloud itself."
+from itcnb.results.survey import Survey
 
 
 def _parts_of_result(result: Result, ids: tuple[int, ...]) -> Iterator[laspy.LasData]:
@@ -124,28 +121,26 @@ def export_trees(result: Any, trees: Any, folder: str | Path) -> list[Path]:
     >>> [file.name for file in files], point_counts == tallest.n_points.tolist()
     (['tree_1.laz', 'tree_2.laz'], True)
     """
-    source = survey_or_result(result)
-    if isinstance(source, Result):
-        if not source.scene.has_cloud:
-            raise InputError(_NO_POINTS)
-        ids = chosen_ids(trees, source.trees.tree_id)
-        parts = _parts_of_result(source, ids)
-    elif isinstance(source, Path):
-        outputs = manifest.read_manifest(source)["input"]["outputs"]
-        if not outputs:
-            raise InputError(_NO_POINTS)
-        table = read_layer(source / manifest.CROWNS)
-        ids = chosen_ids(trees, table.tree_id)
-        files = [source / name for name in outputs.values()]
-        parts = _parts_of_survey(files, table[table.tree_id.isin(ids)])
+    found = None if isinstance(result, pd.DataFrame) else as_trees(result)
+    if found is None or not found.scan.has_cloud:
+        raise InputError(
+            "These trees are from a table or a canopy model, which has no points",
+            "give the result of segmenting the cloud itself.",
+            code="needs_cloud",
+        )
+    ids = chosen_ids(trees, found.trees.tree_id)
+    if isinstance(found, Result):
+        parts = _parts_of_result(found, ids)
     else:
-        raise InputError(f"A {type(source).__name__} has no points", "give a result or a survey.")
+        assert isinstance(found, Survey)
+        parts = _parts_of_survey(found.files, found.trees[found.trees.tree_id.isin(ids)])
 
     folder = Path(folder).expanduser()
     names = {tree_id: f"tree_{tree_id}.laz" for tree_id in ids}
     existing = [name for name in names.values() if (folder / name).exists()]
     if existing:
-        raise OutputError(f"{folder / existing[0]} exists", "move it, or choose another folder.")
+        cure = "move it, or choose another folder."
+        raise OutputError(f"{folder / existing[0]} exists", cure, code="would_overwrite")
     with claimed(folder), staged(folder) as staging:
         for tree_id, own_parts in track(_parts_by_tree(parts).items(), "Writing trees"):
             header = own_parts[0].header

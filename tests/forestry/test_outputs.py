@@ -1,21 +1,28 @@
 """The files of an inventory, its report, its command, and trees as clouds."""
 
 import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import geopandas as gpd
 import laspy
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyogrio
 import pytest
 import rasterio
 
 import itcnb
 from itcnb.cli import main
+from itcnb.core.notes import note_from_record
 from tests import scans
 from tests.forestry import woods
 
 NAMES = ["=1+1", "<b>Forêt</b> $\\x$"]
+# The first release saved this from a simulated plantation of 24 m, in cells of 12 m.
+VERSION_1 = Path(__file__).parents[1] / "stored/inventory-v1"
 
 
 @pytest.fixture(scope="module")
@@ -81,8 +88,78 @@ def test_saving_replaces_an_inventory_but_nobody_elses_file(tmp_path, stock):
     (tmp_path / "stands.csv").unlink()
     stock.save(stock.save(tmp_path))
     manifest = json.loads((tmp_path / "inventory.json").read_text("utf-8"))
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
+    assert manifest["notes"] == list(stock.notes)
+    restored = [note_from_record(record) for record in manifest["note_parts"]]
+    assert [vars(note) for note in restored] == [vars(note) for note in stock.notes]
     assert {*manifest["files"], "inventory.json"} == {path.name for path in tmp_path.iterdir()}
+
+
+def tables_in(folder):
+    tables = {path.name: pd.read_csv(path) for path in folder.glob("*.csv")}
+    for layer, _ in pyogrio.list_layers(folder / "inventory.gpkg"):
+        tables[layer] = gpd.read_file(folder / "inventory.gpkg", layer=layer).to_wkt()
+    for path in folder.glob("*.tif"):
+        with rasterio.open(path) as file:
+            tables[path.name] = pd.DataFrame(file.read(1))
+    return tables | pd.read_excel(folder / "inventory.xlsx", sheet_name=None)
+
+
+def test_an_inventory_of_version_1_is_replaced_whole_by_the_same_tables(tmp_path):
+    folder = shutil.copytree(VERSION_1, tmp_path / "inventory")
+    for path in folder.iterdir():
+        if path.name != "inventory.json":
+            path.write_text("stale")
+    stand = itcnb.datasets.simulate("plantation", size=24)
+    itcnb.inventory(itcnb.segment(stand.cloud, "watershed"), stand.stems, 12).save(folder)
+
+    assert {path.name for path in folder.iterdir()} == {path.name for path in VERSION_1.iterdir()}
+    assert json.loads((folder / "inventory.json").read_text("utf-8"))["format_version"] == 2
+    released, saved = tables_in(VERSION_1), tables_in(folder)
+    assert saved.keys() == released.keys()
+    for name, table in released.items():
+        assert list(saved[name]) == list(table), name
+        # These two hold words, which may change.
+        if name not in ("Notes", "Columns"):
+            pd.testing.assert_frame_equal(saved[name], table, rtol=1e-3, atol=2e-3, obj=name)
+
+
+def test_an_inventory_of_a_later_version_is_not_replaced(tmp_path, stock):
+    folder = shutil.copytree(VERSION_1, tmp_path / "inventory")
+    manifest = json.loads((folder / "inventory.json").read_text("utf-8"))
+    (folder / "inventory.json").write_text(json.dumps(manifest | {"format_version": 3}))
+    with pytest.raises(itcnb.OutputError) as caught:
+        stock.save(folder)
+    assert caught.value.code == "would_overwrite"
+
+
+def test_the_workbook_explains_every_column_of_the_trees(tmp_path, cone_result):
+    taped = itcnb.Column("Taped diameter", "in", "From the crew's tape.")
+    result = replace(cone_result.assign(dbh=12.0, leaf_age=2), declared={"dbh": taped})
+    stock = itcnb.inventory(result)
+    sheet = pd.read_excel(stock.save(tmp_path) / "inventory.xlsx", "Columns", na_filter=False)
+    legend = sheet[sheet.sheet == "Trees"].set_index("column")
+    names = {name for name in stock.trees if not name.endswith(("_low", "_high"))}
+    assert set(legend.index) == names - {"geometry"}
+    assert legend.unit[["dbh_input", "dbh", "crown_area"]].tolist() == ["in", "cm", "m²"]
+    assert legend.meaning[["dbh_input", "leaf_age"]].tolist() == [taped.meaning, "Leaf age"]
+
+
+def test_the_basis_holds_what_the_figures_rest_on(stock, trees):
+    basis = stock.basis
+    assert (basis.method, basis.cell_size, len(basis.plots)) == ("auto", None, 1)
+    assert [polygon.area for polygon in basis.stands] == pytest.approx([35 * 70, 65 * 70])
+    diameters = basis.distributions.query("measure == 'dbh'")
+    assert diameters.corrected_per_ha.sum() == pytest.approx(stock.overall.stems_per_ha)
+    bare = itcnb.inventory(trees, stands=20).basis
+    assert (bare.method, bare.canopy, bare.plots, bare.cell_size) == (None, None, None, 20)
+
+
+def test_a_sliver_of_a_cell_is_left_off_the_maps(trees):
+    """The hectare's crowns reach under a metre into the ring of cells around its 5 × 5."""
+    stems = itcnb.inventory(trees).maps.stems_per_ha
+    assert stems.shape == (7, 7)
+    assert stems[1:-1, 1:-1].count() == stems.count() == 25
 
 
 def test_columns_of_any_name_are_saved(tmp_path, trees):

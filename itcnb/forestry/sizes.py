@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from itcnb.forestry.allometry.equations import OwnEquation, implausible, jucker_biomass, jucker_dbh
+from itcnb.core.notes import Cure, Note, Option, warning
+from itcnb.forestry.allometry import OwnEquation, implausible, jucker_biomass, jucker_dbh
 from itcnb.forestry.intervals import SizeError, blocks_of, folds_of, widening
 
 # Each exponent is drawn towards that of the general equation, as strongly as by this many trees
@@ -17,7 +18,7 @@ _PULL_OF_GENERAL = 0.5
 # Conifers get a factor of their own if there are this many of them, and of the others.
 _FEWEST_OF_A_TYPE = 10
 
-UNITS = {"dbh": "cm", "biomass": "kg"}
+_UNITS = {"dbh": "cm", "biomass": "kg"}
 #: The error of published biomass equations for a region that they were not made in. It is assumed.
 BIOMASS_EQUATION_ERROR = 0.15
 
@@ -97,7 +98,7 @@ class Sizes(NamedTuple):
     table: pd.DataFrame
     errors: dict[str, SizeError]
     scores: list[dict]
-    notes: list[str]
+    notes: list[Note]
 
 
 def score(measured: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
@@ -112,7 +113,7 @@ def _general_table(
     trees = crowns[_EQUATION_COLUMNS].assign(crown_area=np.pi / 4 * crowns.crown_diameter**2)
     trees["dbh"] = (dbh_equation or jucker_dbh)(trees)
     trees["biomass"] = (biomass_equation or jucker_biomass)(trees)
-    return trees[list(UNITS)]
+    return trees[list(_UNITS)]
 
 
 def general_sizes(
@@ -123,28 +124,29 @@ def general_sizes(
     sources = f"DBH and biomass are from {jucker}"
     if dbh_equation or biomass_equation:
         sources = f"DBH is from {dbh_equation or jucker}; biomass from {biomass_equation or jucker}"
-    notes = [
+    general_cause = (
         f"No field plots were given. {sources}. A general equation can be a third off locally, and "
-        "more in basal area and biomass; the intervals allow for that.",
+        "more in basal area and biomass; the intervals allow for that."
+    )
+    visible_cause = (
         "The totals are of the visible trees alone. In dense forest, a third of the stems are "
-        "hidden under them.",
-    ]
+        "hidden under them."
+    )
+    notes = [Note(general_cause, code="general_equation"), Note(visible_cause, code="visible_only")]
     untyped_count = (crowns.tree_type == "").sum()
     if biomass_equation is None and untyped_count:
-        notes.append(
+        cause = (
             f"{untyped_count:,} trees of unknown type got the biomass of broadleaves. A conifer of "
-            "the same size has about twice that; give tree_type= (--tree-type) if you know it."
+            "the same size has about twice that."
         )
+        cure = Cure("Give {} if you know it.", Option("tree_type"))
+        notes.append(Note(cause, cure, code="unknown_tree_type"))
     table = _general_table(crowns, dbh_equation, biomass_equation)
-    for quantity, equation, general in (
-        ("dbh", dbh_equation, jucker_dbh),
-        ("biomass", biomass_equation, jucker_biomass),
-    ):
-        if equation is not None:
-            fault = implausible(
-                table[quantity], general(crowns), equation.argument, UNITS[quantity]
-            )
-            notes += [f"Warning: {fault}"] if fault else []
+    if dbh_equation:
+        notes += implausible(table.dbh, jucker_dbh(crowns), "Your equation for DBH", "cm")
+    if biomass_equation:
+        usual = jucker_biomass(crowns)
+        notes += implausible(table.biomass, usual, "Your equation for biomass", "kg")
     return Sizes(table, _GENERAL_ERRORS, [], notes)
 
 
@@ -186,13 +188,13 @@ def fitted_sizes(
 
         rival = "your equation" if quantity == "dbh" and dbh_equation else "general equation"
         for model, predicted in {rival: general[quantity], "local fit": held_out}.items():
-            row = {"quantity": f"tree {quantity}", "model": model, "unit": UNITS[quantity]}
+            row = {"quantity": f"tree {quantity}", "model": model, "unit": _UNITS[quantity]}
             sizes.scores.append(row | score(measured, predicted) | {"held_out": fold_name})
         if quantity == "dbh":
-            sizes.notes.append(f"Fitted to {len(pairs):,} paired stems, DBH in cm is {law}.")
+            cause = f"Fitted to {len(pairs):,} paired stems, DBH in cm is {law}."
+            sizes.notes.append(Note(cause, code="local_fit"))
     if len(pairs) < _FEW_PAIRS:
-        sizes.notes.append(
-            f"Warning: Only {len(pairs)} stems match a crown, which gives a weak fit; "
-            f"{_FEW_PAIRS} or more, of all sizes, would be better."
-        )
+        cause = f"Only {len(pairs)} stems match a crown, which gives a weak fit"
+        cure = f"{_FEW_PAIRS} or more, of all sizes, would be better."
+        sizes.notes.append(warning(cause, cure, code="weak_fit"))
     return sizes

@@ -1,4 +1,4 @@
-"""The trees under evaluation, in local metres, wherever they came from.
+"""Detected trees in local metres, wherever they came from.
 
 The rules measure distances in metres, but a scan's coordinates may be in feet. So both sides are
 moved into the scan's local frame to be matched, and back onto the map afterwards.
@@ -7,7 +7,6 @@ moved into the scan's local frame to be matched, and back onto the map afterward
 from __future__ import annotations
 
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +17,10 @@ import shapely
 
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
-from itcnb.io.areas import Area, as_area
 from itcnb.io.crs import Georeference, settle_units
-from itcnb.io.folders import manifest
 from itcnb.io.references.reading import read_reference
-from itcnb.io.references.reference import Reference, to_local
-from itcnb.io.vectors import read_layer
-from itcnb.prepare.scene import options_of
-from itcnb.results.loading import load
+from itcnb.io.references.reference import Bounds, Reference, to_local
+from itcnb.results.loading import as_trees
 from itcnb.results.result import Result
 
 # A table does not say how far its scan reached; it is taken to end this many metres from its trees.
@@ -35,7 +30,7 @@ _EVERYWHERE = (-1e9, -1e9, 1e9, 1e9)
 
 
 @dataclass(frozen=True)
-class Target:
+class LocalTrees:
     """Detected trees in a frame's local metres, with the west, south, east and north of the scan.
 
     `result` is None where there are only trees and no points, as for a survey or a table. `area`
@@ -44,16 +39,16 @@ class Target:
 
     trees: gpd.GeoDataFrame
     frame: Frame
-    bounds: tuple[float, float, float, float]
+    bounds: Bounds
     result: Result | None = None
     area: shapely.Geometry | None = None
 
-    def read(self, reference: Any, **reading: Any) -> Reference:
+    def read(self, reference: Any, **options: Any) -> Reference:
         """The reference, which may be the name of a field of the result's own cloud."""
         is_word = isinstance(reference, str) and reference.isidentifier()
         if is_word and self.result is not None and not Path(reference).exists():
             return read_reference(self.result.scene.cloud, field=reference)
-        return read_reference(reference, **reading)
+        return read_reference(reference, **options)
 
     def shapes_on_map(self, shapes: Any) -> Any:
         """A local geometry, or an array of them, back in the scan's coordinates."""
@@ -72,7 +67,9 @@ def _localized(trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
     missing = {"x", "y", "height"} - set(trees)
     if missing:
         raise InputError(
-            f"The detected trees have no column {', '.join(sorted(missing))}", "give result.trees."
+            f"The detected trees have no column {', '.join(sorted(missing))}",
+            "give result.trees.",
+            code="missing_column",
         )
     trees = trees.reset_index(drop=True)
     if "geometry" in trees:
@@ -88,45 +85,6 @@ def _localized(trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(columns, geometry=shapes)
 
 
-def _local_area(area: Area | None, frame: Frame) -> shapely.Geometry | None:
-    return None if area is None else area.in_frame(frame).widened(0)
-
-
-def _from_result(result: Result) -> Target:
-    frame = result.scene.frame
-    trees = _localized(result.trees, frame)
-    area = _local_area(options_of(result.scene).area, frame)
-    return Target(trees, frame, bounds=result.scene.grid().bounds, result=result, area=area)
-
-
-def frame_of_survey(run: dict[str, Any], crs: Any) -> Frame:
-    """The frame that a survey's run.json describes."""
-    scan = run["input"]
-    return Frame(tuple(scan["origin"]), crs, scan["xy_unit"], scan.get("aspect", 1.0))
-
-
-def survey_or_result(source: Any) -> Any:
-    """The folder of a survey, the result in any other folder, or else the source as it is."""
-    # Surveys are in a higher layer, so one is known by its folder and not by its class.
-    folder = source if isinstance(source, str | PathLike) else getattr(source, "folder", None)
-    if not isinstance(folder, str | PathLike):
-        return source
-    folder = Path(folder).expanduser()
-    is_survey = manifest.read_manifest(folder).get("kind") == "survey"
-    return folder if is_survey else load(folder)
-
-
-def _from_survey(folder: Path) -> Target:
-    """The crowns alone, since a survey's points may not fit in memory."""
-    run = manifest.read_manifest(folder)
-    crowns = read_layer(folder / manifest.CROWNS)
-    frame = frame_of_survey(run, crowns.crs)
-    east, north = run["input"]["extent"]
-    has_area = manifest.AREA in run.get("files", [])
-    area = _local_area(as_area(folder / manifest.AREA), frame) if has_area else None
-    return Target(_localized(crowns, frame), frame, bounds=(0, 0, east, north), area=area)
-
-
 def frame_of_table(table: pd.DataFrame) -> Frame:
     """Without a CRS the coordinates are taken to be in metres."""
     crs = getattr(table, "crs", None)
@@ -136,24 +94,22 @@ def frame_of_table(table: pd.DataFrame) -> Frame:
     return Frame((0.0, 0.0), crs, settled.xy_unit, settled.aspect)
 
 
-def _from_table(table: pd.DataFrame) -> Target:
-    frame = frame_of_table(table)
-    trees = _localized(table, frame)
-    west, south, east, north = trees.total_bounds if len(trees) else _EVERYWHERE
-    margin = _UNKNOWN_MARGIN
-    bounds = (west - margin, south - margin, east + margin, north + margin)
-    return Target(trees, frame, bounds)
-
-
-def as_target(source: Any) -> Target:
+def as_local_trees(source: Any) -> LocalTrees:
     """From a result, a survey, the folder of either, or a table of trees."""
-    source = survey_or_result(source)
-    if isinstance(source, Path):
-        return _from_survey(source)
-    if isinstance(source, Result):
-        return _from_result(source)
     if isinstance(source, pd.DataFrame):
-        return _from_table(source)
-    raise InputError(
-        f"A {type(source).__name__} cannot be evaluated", "give a result or its folder."
+        frame = frame_of_table(source)
+        trees = _localized(source, frame)
+        west, south, east, north = trees.total_bounds if len(trees) else _EVERYWHERE
+        margin = _UNKNOWN_MARGIN
+        bounds = (west - margin, south - margin, east + margin, north + margin)
+        return LocalTrees(trees, frame, bounds)
+
+    found = as_trees(source)
+    scan = found.scan
+    return LocalTrees(
+        _localized(found.trees, scan.frame),
+        scan.frame,
+        scan.bounds,
+        result=found if isinstance(found, Result) else None,
+        area=None if scan.area is None else scan.area.in_frame(scan.frame).widened(0),
     )

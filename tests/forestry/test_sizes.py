@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.forestry.allometry.equations import jenkins_biomass
-from itcnb.forestry.allometry.species import species_group
+from itcnb.forestry.allometry import jenkins_biomass, species_group
 from tests.forestry import woods
 
 # A tree of 20 m with a crown 5 m wide, so that H × CD is 100.
@@ -34,6 +33,8 @@ def test_without_field_data_the_notes_say_what_to_doubt():
     assert "a third off locally" in text
     assert "visible trees alone" in text
     assert "unknown type" in text
+    codes = [note.code for note in itcnb.inventory(ONE_TREE).notes]
+    assert codes[-3:] == ["general_equation", "visible_only", "unknown_tree_type"]
 
 
 def test_small_crowns_get_a_warning():

@@ -1,63 +1,56 @@
 """The trees, the stands and the field stems as the user gets them, and what each column means."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
+from itcnb.core.geometry.grid import Frame
 from itcnb.evaluation.rules.pairing import NO_PARTNER
 from itcnb.forestry.field.stems import FieldData
-from itcnb.forestry.forest import Forest
 from itcnb.forestry.stands.polygons import Stands
 from itcnb.forestry.stands.table import Model, Tally
+from itcnb.results.columns import RESERVED_NAMES, Column, column_named
 
-# A GeoPackage keeps its row numbers and its shapes under these names.
-_RESERVED = ("fid", "geom", "geometry")
 _STEM_COLUMNS = ["plot", "dbh", "height", "species", "dead", "biomass"]
-
-
-class Column(NamedTuple):
-    """A column's name in plain words, its unit, and its meaning."""
-
-    label: str
-    unit: str
-    meaning: str
-
-
 _BY_BASIS = "Of visible trees or corrected, as the basis says."
 _VISIBLE = "Of visible trees."
 
 STAND_COLUMNS = {
-    "stand": Column("Stand", "", "Its name in your file, or its number."),
+    "stand": Column("Stand", "", "Its name in your file, or its number.", 0),
     "area": Column("Area", "ha", "Of the whole polygon, on the map."),
     "scanned": Column("Scanned", "share", "Figures per hectare are of this part of the stand."),
     "basis": Column("Basis", "", "Corrected for hidden stems by field plots, or visible trees."),
-    "stems_per_ha": Column("Stems", "stems/ha", f"The number of stems. {_BY_BASIS}"),
-    "basal_area": Column("Basal area", "m²/ha", f"The stems' cross-section at 1.3 m. {_BY_BASIS}"),
-    "biomass": Column("Biomass", "t/ha", f"Dry mass above the ground. {_BY_BASIS}"),
-    "carbon": Column("Carbon", "t/ha", "47 % of the biomass. Roots and soil are not included."),
-    "mean_dbh": Column("Mean diameter", "cm", f"The mean diameter at 1.3 m. {_BY_BASIS}"),
-    "quadratic_mean_dbh": Column(
-        "Quadratic mean diameter", "cm", f"That of the stem of mean basal area. {_BY_BASIS}"
+    "stems_per_ha": Column("Stems", "stems/ha", f"The number of stems. {_BY_BASIS}", 0),
+    "basal_area": Column(
+        "Basal area", "m²/ha", f"The stems' cross-section at 1.3 m. {_BY_BASIS}", 1
     ),
-    "top_height": Column("Top height", "m", "The mean height of the 100 tallest trees a hectare."),
-    "lorey_height": Column("Lorey's height", "m", f"Mean height, by basal area. {_VISIBLE}"),
+    "biomass": Column("Biomass", "t/ha", f"Dry mass above the ground. {_BY_BASIS}", 0),
+    "carbon": Column("Carbon", "t/ha", "47 % of the biomass. Roots and soil are not included.", 0),
+    "mean_dbh": Column("Mean diameter", "cm", f"The mean diameter at 1.3 m. {_BY_BASIS}", 0),
+    "quadratic_mean_dbh": Column(
+        "Quadratic mean diameter", "cm", f"That of the stem of mean basal area. {_BY_BASIS}", 0
+    ),
+    "top_height": Column(
+        "Top height", "m", "The mean height of the 100 tallest trees a hectare.", 1
+    ),
+    "lorey_height": Column("Lorey's height", "m", f"Mean height, by basal area. {_VISIBLE}", 1),
     "canopy_cover": Column("Canopy cover", "share", "Ground under vegetation of 2 m or more."),
-    "visible_trees": Column("Visible trees", "", "The detected trees whose top is in the stand."),
-    "edge_trees": Column("Edge trees", "", "Those of them whose crown the scan's edge cuts."),
-    "visible_stems_per_ha": Column("Visible stems", "stems/ha", "The plain count."),
-    "visible_basal_area": Column("Visible basal area", "m²/ha", f"The plain sum. {_VISIBLE}"),
-    "visible_biomass": Column("Visible biomass", "t/ha", f"The plain sum. {_VISIBLE}"),
+    "visible_trees": Column("Visible trees", "", "Detected trees whose top is in the stand.", 0),
+    "edge_trees": Column("Edge trees", "", "Those of them whose crown the scan's edge cuts.", 0),
+    "visible_stems_per_ha": Column("Visible stems", "stems/ha", "The plain count.", 0),
+    "visible_basal_area": Column("Visible basal area", "m²/ha", f"The plain sum. {_VISIBLE}", 1),
+    "visible_biomass": Column("Visible biomass", "t/ha", f"The plain sum. {_VISIBLE}", 0),
     "warning": Column("Warning", "", "Why the figures may be worse than their intervals say."),
 }
 
-TREE_COLUMNS = {
-    "height": Column("Height", "m", "Measured in the scan."),
-    "crown_diameter": Column("Crown diameter", "m", "That of a circle with the crown's area."),
-    "dbh": Column("DBH", "cm", "The diameter at 1.3 m, estimated from height and crown diameter."),
-    "biomass": Column("Biomass", "kg", "Dry mass above the ground, estimated likewise."),
+#: What an inventory adds to the table of trees.
+SIZE_COLUMNS = {
+    "crown_diameter": Column("Crown diameter", "m", "That of a circle with the crown's area.", 1),
+    "dbh": Column("DBH", "cm", "The diameter at 1.3 m, estimated from height and crown.", 1),
+    "biomass": Column("Biomass", "kg", "Dry mass above the ground, estimated likewise.", 0),
     "stand": Column("Stand", "", "The stand that holds its top; the first, if several do."),
     "counted": Column("Counted", "", "False if only its crown reaches into the scan."),
     "extrapolated": Column("Extrapolated", "", "True if no field stem had a crown of such a size."),
@@ -67,7 +60,7 @@ TREE_COLUMNS = {
 def _joined(own: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
     """The user's columns, then ours. One of theirs with a name of ours gets ``_input`` added."""
     # In a GeoPackage, names that differ only in case are the same.
-    taken = {*added.columns, *_RESERVED}
+    taken = {*added.columns, *RESERVED_NAMES}
     names = []
     for name in map(str, own.columns):
         while name.lower() in taken:
@@ -88,8 +81,10 @@ def _stand_of_trees(tally: Tally, tree_count: int) -> pd.Series:
     return names.reindex(first).reset_index(drop=True)
 
 
-def tree_layer(model: Model, tally: Tally) -> gpd.GeoDataFrame:
-    """The detected trees with their sizes."""
+def tree_layer(
+    trees: gpd.GeoDataFrame, declared: Mapping[str, Column], model: Model, tally: Tally
+) -> tuple[gpd.GeoDataFrame, dict[str, Column]]:
+    """The detected trees with their sizes, and what each column means."""
     crowns = model.crowns
     added = crowns[["crown_diameter"]].copy()
     for quantity, error in model.size_errors.items():
@@ -100,25 +95,28 @@ def tree_layer(model: Model, tally: Tally) -> gpd.GeoDataFrame:
     added["stand"] = _stand_of_trees(tally, len(crowns))
     added = added.join(crowns.filter(["counted", "extrapolated"]))
 
-    trees = model.forest.trees
     own = pd.DataFrame(trees.drop(columns=trees.geometry.name))
-    return gpd.GeoDataFrame(_joined(own, added), geometry=trees.geometry.rename("geometry"))
+    table = _joined(own, added)
+    # The trees' own columns come first, some of them under a new name.
+    legend = {new: column_named(str(old), declared) for old, new in zip(own, table, strict=False)}
+    legend |= {name: column for name, column in SIZE_COLUMNS.items() if name in added}
+    return gpd.GeoDataFrame(table, geometry=trees.geometry.rename("geometry")), legend
 
 
-def stand_layer(table: pd.DataFrame, stands: Stands, forest: Forest) -> gpd.GeoDataFrame:
+def stand_layer(table: pd.DataFrame, stands: Stands, frame: Frame) -> gpd.GeoDataFrame:
     """The stand table with each stand's name, its own columns and its polygon."""
     names = stands.columns[["stand"]]
     columns = _joined(stands.columns.drop(columns="stand"), pd.concat([names, table], axis=1))
     columns = columns[["stand", *columns.columns.drop("stand")]]
-    polygons = shapely.transform(stands.polygons, forest.frame.to_map, interleaved=False)
-    return gpd.GeoDataFrame(columns, geometry=polygons, crs=forest.frame.crs)
+    polygons = shapely.transform(stands.polygons, frame.to_map, interleaved=False)
+    return gpd.GeoDataFrame(columns, geometry=polygons, crs=frame.crs)
 
 
-def stem_layer(field: FieldData, forest: Forest) -> gpd.GeoDataFrame:
+def stem_layer(field: FieldData, trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
     """The scanned field stems where they were finally placed, each with the id of its tree."""
     stems = field.stems[field.stems.scanned].reset_index(drop=True)
-    tree_ids = forest.trees.tree_id.to_numpy()[stems.crown]
+    tree_ids = trees.tree_id.to_numpy()[stems.crown]
     table = stems[_STEM_COLUMNS].assign(tree_id=np.where(stems.crown == NO_PARTNER, 0, tree_ids))
     table["plot"] = table["plot"].infer_objects()
-    positions = gpd.points_from_xy(*forest.frame.to_map(stems.x, stems.y))
-    return gpd.GeoDataFrame(table, geometry=positions, crs=forest.frame.crs)
+    positions = gpd.points_from_xy(*frame.to_map(stems.x, stems.y))
+    return gpd.GeoDataFrame(table, geometry=positions, crs=frame.crs)

@@ -1,4 +1,4 @@
-"""How a published plot is described, and its files: from a local folder, or downloaded."""
+"""The files of the published plots: from a local folder, or downloaded."""
 
 import os
 from functools import cache
@@ -14,22 +14,6 @@ from itcnb.io.paths import one_line
 _SECONDS_TO_ANSWER = 5
 # Stands in the registry for the address of a table that was derived, and is published nowhere.
 _NO_ADDRESS = "-"
-
-
-class Site(NamedTuple):
-    """What the plots of one site have in common."""
-
-    description: str
-    credit: str
-    licence: str
-    epsg_code: int | None = None  # for a site whose scans do not all state their CRS
-
-
-class RealPlot(NamedTuple):
-    """A plot's site, and the name of its scan in the registry."""
-
-    site: str
-    scan_file: str
 
 
 class DownloadError(ItcnbError, OSError):
@@ -48,6 +32,8 @@ class DownloadError(ItcnbError, OSError):
     ...     print(f"Working offline: {error}")
     Working offline: chablais could not be downloaded
     """
+
+    code = "download_failed"
 
 
 class PublishedFile(NamedTuple):
@@ -85,7 +71,11 @@ def _copy_in_data_folder(name: str, published: PublishedFile) -> Path | None:
         return None
     if not _is_intact(path, published):
         source = "its source" if published.address == _NO_ADDRESS else published.address
-        raise InputError(f"{path} differs from the published file", f"replace it from {source}.")
+        raise InputError(
+            f"{path} differs from the published file",
+            f"replace it from {source}.",
+            code="damaged_file",
+        )
     return path
 
 
@@ -129,7 +119,7 @@ def _download(name: str, published: PublishedFile, target: Path) -> Path:
         # A failed request has a very long message, and the name of its class says enough.
         is_failed_request = hasattr(error, "request")
         cause = type(error).__name__ if is_failed_request else one_line(error)
-        raise DownloadError(f"{name} could not be downloaded ({cause})", f"{cure}") from None
+        raise DownloadError(f"{name} could not be downloaded ({cause})", cure) from None
     return Path(downloaded)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import itcnb
 from itcnb import datasets
-from itcnb.datasets.published import downloads
+from itcnb.datasets import downloads
 
 NAME = "plot/scan.laz"
 CONTENT = b"points"

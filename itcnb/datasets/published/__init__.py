@@ -1,1 +1,0 @@
-"""Published plots with reference trees. They belong to their authors."""

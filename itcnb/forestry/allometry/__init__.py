@@ -1,1 +1,0 @@
-"""The size of a stem from that of its crown."""

@@ -1,1 +1,0 @@
-"""An inventory as tables and files."""
