@@ -1,14 +1,18 @@
 """What an object shows in a notebook: a card with a few figures, a small picture and its warnings.
 
 A card has to appear at once, so its picture is made with NumPy and Pillow alone, from a sample of
-anything large. It is an image with a legend in plain text, which is all that Jupyter leaves of an
-untrusted notebook's output. Each card imports the layer of its own object, and no other.
+anything large. It is an image with a legend in plain text, since Jupyter strips SVG from an
+untrusted notebook. Each card imports the layer of its own object, and no other.
+
+The function for each class gives the values of ``templates/card.html``. Reports use the same
+headlines and tables.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +22,7 @@ from itcnb.core import cloud as clouds
 from itcnb.core.errors import ItcnbError
 from itcnb.core.geometry.points import DENSITY_CELL, typical_density
 from itcnb.core.notes import revised
+from itcnb.results.columns import SIZES, Column
 from itcnb.views.colours import BY_TREE, GREY, OUTCOME_SYMBOLS, Scale, ramp, tree_colours
 from itcnb.views.html import Headline, Table, as_text, number, percent, render, table_of
 
@@ -37,6 +42,7 @@ _FIRST_ROWS = 5
 _MOST_POINTS = 300_000
 _MOST_MARKS = 3000
 _MOST_BARS = 9
+_LONGEST_CALL = 90
 # The longer side of a picture. It is shown at half this size, which suits a sharp screen.
 _PIXELS = 480
 # The radius of a point, as a multiple of the distance between points, and in pixels at most.
@@ -160,7 +166,7 @@ def _cloud_card(cloud: clouds.Cloud) -> dict[str, Any]:
     headlines += [
         Headline("Density", number(density, 1 if density < 100 else 0), "per m²"),
         Headline("Extent", f"{np.ptp(x):,.0f} × {np.ptp(y):,.0f}", "m"),
-        Headline("z", f"{z.min():,.0f} to {z.max():,.0f}", "m"),
+        Headline("Range of z", number(np.ptp(z), 1), "m", f"from {z.min():,.1f} m up"),
     ]
     scale = Scale.spanning("z (m)", z, _GREENS)
     shares = np.bincount(cloud.classification[rows]) / len(rows)
@@ -189,6 +195,12 @@ def size_headlines(trees: pd.DataFrame) -> list[Headline]:
     ]
 
 
+def _first_trees(trees: pd.DataFrame, declared: dict[str, Column]) -> Table:
+    """The first rows of a table of trees. The sizes lead, since few columns are in view."""
+    names = dict.fromkeys(["tree_id", *SIZES, *trees.columns])
+    return table_of(trees[list(names)].head(_FIRST_ROWS), declared)
+
+
 def _settings_table(settings: dict[str, Any]) -> Table:
     return Table(["Setting", "Value"], [[name, repr(value)] for name, value in settings.items()])
 
@@ -203,7 +215,9 @@ def _result_card(result: Result) -> dict[str, Any]:
     crown_map = None
     if len(trees):
         colours = BY_TREE.rgb[tree_colours(result)[result.point_labels[rows]]]
-        crown_map = _Map(*_relief(xyz, 0.85 * colours + 38), "Each crown has its own colour.")
+        crown_map = _Map(
+            *_relief(xyz, 0.85 * colours + 38), "Neighbouring crowns differ in colour."
+        )
     crs = result.scene.frame.crs
     count = Headline("Trees", f"{len(trees):,}", "", f"{trees.edge.sum():,} at the scan's edge")
     return {
@@ -213,9 +227,11 @@ def _result_card(result: Result) -> dict[str, Any]:
         "map": crown_map,
         "notes": result.notes,
         "folds": {
-            "First trees": table_of(trees.head(_FIRST_ROWS), result.legend),
+            "First trees": _first_trees(trees, result.legend),
             "Settings": _settings_table(result.method.settings()),
-            "Edits": Table(["Call"], [[str(edit)] for edit in result.edits]),
+            "Edits": Table(
+                ["Call"], [[shorten(str(edit), _LONGEST_CALL)] for edit in result.edits]
+            ),
         },
     }
 
@@ -229,11 +245,10 @@ def _survey_card(survey: Survey) -> dict[str, Any]:
         revised(reason, cause=f"{name} failed: {reason.cause}", level="error")
         for name, reason in survey.failures.items()
     ]
-    failed = f"{len(problems):,} failed" if problems else ""
     headlines = [
         Headline("Trees", f"{run['trees']:,}"),
         Headline("Extent", f"{east:,.0f} × {north:,.0f}", "m"),
-        Headline("Tiles", f"{run['tiles']:,}", f"of {run['tile_size']:g} m", failed),
+        Headline("Tiles", f"{run['tiles']:,}", "", f"{run['tile_size']:g} m wide"),
     ]
     folds = {"Settings": _settings_table(run["method"]["settings"])}
     card = {"title": survey.folder.name, "subtitle": f"by {run['method']['name']}"}
@@ -246,7 +261,7 @@ def _survey_card(survey: Survey) -> dict[str, Any]:
         card["subtitle"] += f" · {frame.crs.name if frame.crs else 'no CRS'}"
         card["map"] = _tree_map(trees, frame, run["trees"])
         headlines += size_headlines(trees)[:1]
-        folds = {"Some trees": table_of(trees.head(_FIRST_ROWS), survey.declared)} | folds
+        folds = {"Some trees": _first_trees(trees, survey.declared)} | folds
     return card | {"headlines": headlines, "notes": [*problems, *survey.notes], "folds": folds}
 
 
@@ -317,7 +332,6 @@ def scores_by_setting(calibration: Calibration, metric: str) -> list[pd.Series]:
 
 
 def _calibration_card(calibration: Calibration) -> dict[str, Any]:
-    from itcnb.results.columns import Column
     from itcnb.results.provenance import method_name
 
     metric = calibration.metric
@@ -387,7 +401,8 @@ def _stand_map(stock: Inventory, name: str, label: str) -> _Map:
     parts, stand_of_part = shapely.get_parts(stock.basis.stands, return_index=True)
     # A stand that lies in a hole of another is the smaller, and so is drawn over it.
     order = np.argsort(-shapely.area(shapely.envelope(parts)))
-    corners, part = shapely.get_coordinates(shapely.get_exterior_ring(parts[order]), False, True)
+    rings = shapely.get_exterior_ring(parts[order])
+    corners, part = shapely.get_coordinates(rings, return_index=True)
     outlines = np.split(corners, np.flatnonzero(np.diff(part)) + 1)
     values = stock.stands[name].to_numpy(float)[stand_of_part[order][np.unique(part)]]
     scale = Scale.spanning(label, values, _GREENS)
@@ -407,10 +422,11 @@ def _inventory_card(stock: Inventory) -> dict[str, Any]:
     else:
         picture = _tree_map(trees[:: _stride(len(trees), _MOST_MARKS)], basis.frame, len(trees))
     counted = "visible trees only" if basis.plots is None else "corrected for hidden stems"
+    stand_count = "1 stand" if len(stands) == 1 else f"{len(stands):,} stands"
     shown = ["stand", "area", *TOTALS, "mean_dbh", "top_height", "warning"]
     return {
         "title": basis.name,
-        "subtitle": f"{len(trees):,} trees · {len(stands):,} stand(s) · {counted}",
+        "subtitle": f"{len(trees):,} trees · {stand_count} · {counted}",
         "headlines": stock_headlines(stock.overall),
         "map": picture,
         "notes": stock.notes,

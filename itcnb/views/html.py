@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 
 from itcnb.core.notes import as_note, worded
+from itcnb.results.columns import Column, column_named
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from itcnb.results.columns import Column
 
 
 class Headline(NamedTuple):
@@ -53,8 +52,6 @@ def as_text(value: Any, decimals: int) -> str:
 
 def table_of(values: pd.DataFrame, declared: Mapping[str, Column]) -> Table:
     """A table whose headings and decimals are those that its columns were declared with."""
-    from itcnb.results.columns import column_named
-
     columns = [column_named(name, declared) for name in values]
     cells = []
     for name, column in zip(values, columns, strict=True):

@@ -25,7 +25,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(page, tmp_path, cones):
 
 def scrolls_sideways(page):
     page.set_viewport_size({"width": 1280, "height": 720})
-    parts = "document.querySelectorAll('html, .plots, .table')"
+    parts = "document.querySelectorAll('html, .plots, .scrolls')"
     return page.evaluate(f"[...{parts}].some(part => part.scrollWidth > part.clientWidth)")
 
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 import itcnb
 from itcnb import apps, views
 from itcnb.core.geometry.grid import Grid
+from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.views.axes import Axes, Extent
 from itcnb.views.colours import Scale, tree_colours
 from itcnb.views.figures.shading import paint_whole, points_layer, raster_painter
@@ -198,3 +199,15 @@ def test_a_climb_opens_on_the_step_that_is_asked_for(cone_result):
 
     with pytest.raises(itcnb.ParameterError, match="0 or more"):
         apps.path_view(scene, method, start, ["radius"], step=-1)
+
+
+def test_a_report_leaves_out_only_the_cures_that_name_an_option(tmp_path, cone_result):
+    notes = (
+        warning("The trees are tall", Cure("give {}.", Option("z_units", "ft")), code="tall"),
+        Note("Few stems were measured.", "Measure more."),
+    )
+    folder = cone_result.with_extras(notes=notes).save(tmp_path / "trees")
+    page = itcnb.report(folder, tmp_path / "plot.html").read_text(encoding="utf-8")
+    caution, rest = page.partition('class="caution"')[2].split("</div>", maxsplit=1)
+    assert "<li>The trees are tall.</li>" in caution and "z_units" not in page
+    assert "<li>Few stems were measured. Measure more.</li>" in rest
