@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import json
 import math
+import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -274,10 +276,14 @@ def demo(options: Namespace) -> int:
 def info(options: Namespace) -> int:
     """Print a scan's quality report, and then how its heights would be measured."""
     scene = _open_scene(options.file, options)
+    source = scene.source
     # The report shows at once, since finding the ground can take a while.
-    print(in_flags(scene.source, options.command), flush=True)
-    # A scene's notes begin with the input's own, which the report has shown.
-    for note in scene.notes[len(scene.source.notes) :]:
+    print(replace(source, notes=()))
+    for note in source.notes:
+        print(" ", in_flags(labelled_note("note", note), options.command))
+    sys.stdout.flush()
+    # A scene's notes begin with the input's own.
+    for note in scene.notes[len(source.notes) :]:
         print(" ", in_flags(labelled_note("heights", note), options.command))
     return SUCCESS
 

@@ -23,7 +23,6 @@ _FLAGS = {
     ("terrain", "z_units"): "--terrain-units",
     ("", "columns"): "--column",
     ("", "client"): "--scheduler",
-    ("", "stems"): "--field",
 }
 # Several commands have a --crs, say. These are the ones in which it is that of each input.
 _COMMANDS_FOR = {"scan": ("segment", "info"), "reference": ("evaluate", "inventory")}
@@ -76,6 +75,9 @@ def as_flag(option: Option, command: str) -> str:
     flag = _flag_of(option)
     flags = flags_by_command()
     candidates = _COMMANDS_FOR.get(option.of, ("segment", *flags))
+    if flag == "--sample" and option.value is False:
+        # For evaluate, the flag is a switch that takes no value.
+        candidates = ("inventory",)
     commands = [name for name in candidates if flag in flags[name]]
     if not commands:
         return f"{option} in Python"

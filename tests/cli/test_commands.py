@@ -187,8 +187,10 @@ def test_errors_and_notes_name_flags_and_no_python(run, tmp_path, cones):
     itcnb.write_cloud(itcnb.read_cloud("scan.csv"), "no_crs.laz")
     (tmp_path / "unnamed.csv").write_text("a,b,c\n1,2,3\n4,5,6\n")
     (tmp_path / "far.csv").write_text("x,y,height\n1000,2000,20\n1100,2100,25\n")
+    scans.write_raster(tmp_path / "chm.tif", scans.cone_canopy())
     scans.write_raster(tmp_path / "cm.tif", scans.cone_canopy() * 100)
     for line, cure in [
+        ("info chm.tif --units ft", "(assumed); --z-units overrides."),
         ("info scan.csv", "give --crs if you know it."),
         ("segment scan.csv --out out --method silva", "give --crs if you know it."),
         ("segment no_crs.laz --out tiles --method silva --tile-size 50", "give --crs if you know"),

@@ -18,7 +18,7 @@ SOURCES = {
 }
 ERRORS = ("ItcnbError", "InputError", "ParameterError", "LimitError", "OutputError")
 # The arguments that only Python has. The command line says so where a cure names one.
-WITHOUT_A_FLAG = set()
+WITHOUT_A_FLAG = {"result"}
 # Python documents these, in spite of their underscore.
 OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields", "_make"}
 

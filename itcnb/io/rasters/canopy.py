@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from itcnb.core.cloud import labelled_note
-from itcnb.core.display import Displayed
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame, Grid
 from itcnb.core.notes import Cure, Note, Option
@@ -87,8 +86,8 @@ def blank_false_heights(name: str, heights: np.ndarray, stored: np.ndarray) -> t
     return tuple(notes)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class CanopyRaster(Displayed):
+@dataclass(frozen=True, eq=False)
+class CanopyRaster:
     """A canopy height model, north-up and on square cells. Get one from `itcnb.read_canopy`.
 
     Parameters
@@ -128,18 +127,19 @@ class CanopyRaster(Displayed):
         rows, columns = self.values.shape
         return Grid(self.resolution, first_column=0, top_row=rows - 1, shape=(rows, columns))
 
-    def _lines(self) -> list[str]:
+    def __repr__(self) -> str:
         name = self.path.name if self.path else "in memory"
         crs_name = self.frame.crs.name if self.frame.crs else "none"
         rows, columns = self.values.shape
         known = self.values[np.isfinite(self.values)]
         empty_cells = self.values.size - len(known)
-        return [
+        lines = [
             f"Canopy model {name}: {columns:,} × {rows:,} cells of {self.resolution:g} m",
             f"height   up to {known.max():.1f} m; {empty_cells:,} cells without data",
             f"CRS      {crs_name}",
             *(labelled_note("note", note) for note in self.notes),
         ]
+        return "\n  ".join(lines)
 
 
 def is_raster(source: Any) -> bool:

@@ -46,4 +46,4 @@ def test_the_whole_job_works_under_any_name(name, tmp_path, cones, cone_result, 
     assert float(survey.chm.max()) == pytest.approx(20, abs=0.1)
     assert main(["inventory", out, "--stands", f"{name}.gpkg"]) == 0
     assert main(["export", out, "1", "--out", f"one {name}"]) == 0
-    assert len(itcnb.explore(out).runs[0].source.polygons([1, 2])) == 2
+    assert len(itcnb.explore(out).runs[0].layers.polygons([1, 2])) == 2
