@@ -5,9 +5,9 @@ import pytest
 import rasterio.shutil
 
 import itcnb
+from itcnb.apps.workbench.controls import ControlError
 from itcnb.apps.workbench.inputs import Inputs
 from itcnb.apps.workbench.opening import Reader
-from itcnb.apps.workbench.controls import ControlError
 from tests import scans
 
 
