@@ -1,7 +1,7 @@
 """Small dashboards for the lessons: one slider on one figure, and views that each show one idea."""
 
 from collections.abc import Callable
-from html import escape
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -10,9 +10,9 @@ import numpy as np
 import panel as pn
 from IPython.display import display
 
+from itcnb.apps.page.widgets import TextPane, on_release, parameter_widget, prose
 from itcnb.apps.tasks import LatestOnly
-from itcnb.apps.widgets import TextPane, on_release, parameter_widget, with_help
-from itcnb.apps.workbench.problems import Problem
+from itcnb.apps.workbench.controls import Problem
 from itcnb.core.errors import ParameterError
 from itcnb.methods.base import Method
 from itcnb.methods.graph.mcg import MCG
@@ -98,33 +98,33 @@ def _live_figure(draw: Callable[[], Any], widgets: list[Any], controls: Any) -> 
 
     def show_problem(trouble: Problem) -> None:
         figure.object = None
-        problem.object = escape(trouble.text)
+        problem.object = prose(trouble.text)
 
     def show_busy(is_busy: bool) -> None:
         figure.loading = is_busy
 
-    tasks = LatestOnly(deliver=show_figure, fail=show_problem, busy=show_busy)
+    tasks = LatestOnly(show=show_figure, fail=show_problem, busy=show_busy)
     for widget in widgets:
         on_release(widget, lambda: tasks.request(draw))
     tasks.request(draw)
     return pn.Column(controls, problem, figure)
 
 
-class _SettingWidgets:
-    """Widgets for some of a method's settings."""
+def _setting_widgets(method: Method, names: list[str]) -> dict[str, Any]:
+    return {
+        name: parameter_widget(name, method.param[name], getattr(method, name)) for name in names
+    }
 
-    def __init__(self, method: Method, names: list[str]) -> None:
-        self.widgets: dict[str, Any] = {}
-        self.rows: dict[str, pn.Row] = {}
-        for name in names:
-            parameter = method.param[name]
-            widget = parameter_widget(name, parameter, getattr(method, name))
-            self.widgets[name] = widget
-            self.rows[name] = with_help(widget, parameter.doc)
 
-    def chosen(self) -> dict[str, Any]:
-        """The value that each widget has."""
-        return {name: widget.value for name, widget in self.widgets.items()}
+def _with_help(widgets: dict[str, Any], method: Method) -> list[pn.Row]:
+    """Each setting's widget, and a question mark that explains it when the mouse is over it."""
+    icon = partial(pn.widgets.TooltipIcon, width=25, margin=0, align="end")
+    marks = [icon(value=method.param[name].doc or "") for name in widgets]
+    return [pn.Row(*pair, margin=(0, 5)) for pair in zip(widgets.values(), marks, strict=True)]
+
+
+def _as_set(method: Method, widgets: dict[str, Any]) -> Any:
+    return method.replace(**{name: widget.value for name, widget in widgets.items()})
 
 
 def path_view(
@@ -172,23 +172,23 @@ def path_view(
     scene = as_scene(scene)
     if not isinstance(step, int | np.integer) or step < 0:
         raise ParameterError(f"step must be a whole number, 0 or more, not {step!r}.")
-    setting_widgets = _SettingWidgets(method, settings)
+    widgets = _setting_widgets(method, settings)
     # The slider gets its true end once the climb is known.
     step_slider = pn.widgets.IntSlider(
         label="step", start=0, end=int(step) + 1, value=int(step), width=_SLIDER_WIDTH
     )
 
     def draw() -> hv.Layout:
-        chosen_method = method.replace(**setting_widgets.chosen())
+        chosen_method = _as_set(method, widgets)
         path = chosen_method.path(scene, start)
         last_step = len(path) - 1
         # A slider must end after it starts, even for a climb that goes nowhere.
         step_slider.param.update(end=max(last_step, 1), value=min(step_slider.value, last_step))
         return kernels.kernel_path(scene, chosen_method, path, step_slider.value, _PATH_SIZE)
 
-    setting_grid = pn.GridBox(*setting_widgets.rows.values(), ncols=_SETTINGS_PER_ROW)
+    setting_grid = pn.GridBox(*_with_help(widgets, method), ncols=_SETTINGS_PER_ROW)
     controls = pn.Column(setting_grid, step_slider)
-    return _live_figure(draw, [step_slider, *setting_widgets.widgets.values()], controls)
+    return _live_figure(draw, [step_slider, *widgets.values()], controls)
 
 
 def graph_view(scene: Scene, method: MCG | None = None) -> pn.Column:
@@ -221,18 +221,16 @@ def graph_view(scene: Scene, method: MCG | None = None) -> pn.Column:
     if not scene.image:
         criteria.remove("spectral_distance")
     # Each criterion's threshold is the setting of the same name.
-    setting_widgets = _SettingWidgets(first_method, ["criteria", "ties", *criteria])
-    setting_widgets.widgets["criteria"].options = criteria
+    widgets = _setting_widgets(first_method, ["criteria", "ties", *criteria])
+    widgets["criteria"].options = criteria
 
     def draw() -> hv.Overlay:
-        chosen_method = first_method.replace(**setting_widgets.chosen())
+        chosen_method = _as_set(first_method, widgets)
         return maps.graph(scene, chosen_method.resolve(scene), size=_GRAPH_SIZE)
 
-    rows = setting_widgets.rows
-    thresholds = pn.Column(*[rows[criterion] for criterion in criteria])
-    choices = pn.Column(rows["criteria"], rows["ties"])
-    controls = pn.Row(choices, thresholds)
-    return _live_figure(draw, list(setting_widgets.widgets.values()), controls)
+    criteria_row, ties_row, *thresholds = _with_help(widgets, first_method)
+    controls = pn.Row(pn.Column(criteria_row, ties_row), pn.Column(*thresholds))
+    return _live_figure(draw, list(widgets.values()), controls)
 
 
 def threshold_view(result: Result, position: float | None = None) -> pn.Column:

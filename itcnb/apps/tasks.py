@@ -1,4 +1,4 @@
-"""Run slow work off the page's thread, and deliver only the latest answer."""
+"""Run slow work off the page's thread, and show only the latest answer."""
 
 import threading
 import time
@@ -87,10 +87,10 @@ class LatestOnly:
 
     Parameters
     ----------
-    deliver : callable
+    show : callable
         Called with the answer of a piece of work that no later request has overtaken.
     fail : callable
-        Called with a `Problem` instead, if that work or `deliver` raised an error.
+        Called with a `Problem` instead, if that work or `show` raised an error.
     busy : callable
         Called with True when work begins, and with False when none is left.
     progress : callable, optional
@@ -99,12 +99,12 @@ class LatestOnly:
 
     def __init__(
         self,
-        deliver: Callable[[Any], None],
+        show: Callable[[Any], None],
         fail: Callable[[Problem], None],
         busy: Callable[[bool], None],
         progress: Listener | None = None,
     ) -> None:
-        self._deliver = deliver
+        self._show = show
         self._fail = fail
         self._busy = busy
         self._progress = progress
@@ -144,7 +144,7 @@ class LatestOnly:
     def _finish(self, outcome: Attempt) -> None:
         """Pass on what came of a piece of work, unless a newer request has overtaken it."""
         if not self._waiting:
-            problem = outcome.problem or attempt(lambda: self._deliver(outcome.answer)).problem
+            problem = outcome.problem or attempt(lambda: self._show(outcome.answer)).problem
             if problem:
                 self._fail(problem)
         # Showing the answer may have made a new request.

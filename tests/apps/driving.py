@@ -46,12 +46,12 @@ def colour_at(explorer, x, y, side="a"):
 
 def at_fault(explorer):
     """The controls of the first step that are ringed."""
-    widgets = explorer._open.droppers | explorer._open.fields
+    widgets = explorer._open.droppers | explorer._open.controls
     return {key for key, widget in widgets.items() if "at-fault" in widget.css_classes}
 
 
 def enter(explorer, key, text):
-    explorer._open.fields[key].value = text
+    explorer._open.controls[key].value = text
 
 
 def run_the_code(explorer):

@@ -130,7 +130,7 @@ def test_the_table_the_histogram_the_section_and_the_map_share_one_selection(exp
 
 
 def test_the_table_sorts_and_filters_all_its_pages(explorer, monkeypatch):
-    monkeypatch.setattr("itcnb.apps.page.table_view._ROWS_PER_PAGE", 2)
+    monkeypatch.setattr("itcnb.apps.page.measure_views._ROWS_PER_PAGE", 2)
     table = explorer._views.table
     table.rows.clicked = {"column": 1}
     table.rows.clicked = {"column": 1, "time": 2}
@@ -155,6 +155,7 @@ def test_the_review_goes_from_the_least_certain_tree_up(stand):
     assert explorer._session.selection == (visited[1],)
 
 
+@pytest.mark.slow
 def test_learning_shows_its_gain_and_waits_to_be_applied():
     stand = itcnb.datasets.simulate("broadleaf", size=70, density=8)
     explorer = shown(stand, itcnb.Watershed(window=1.0, window_slope=0.0, smoothing_size=0.5))

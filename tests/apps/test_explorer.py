@@ -28,6 +28,9 @@ def test_every_method_layer_and_view_can_be_shown(explorer):
         assert not explorer.problem.visible, explorer.problem.object
         pictures.add(layer(explorer, "picture")["image"][0].tobytes())
     assert len(pictures) == len(BACKGROUNDS)
+    for name in set(explorer.result.legend) - {"tree_id", "height", "confidence"}:
+        explorer.background.value = f"by {name}"
+        assert not explorer.problem.visible, explorer.problem.object
     for tab in explorer._views.choice.options:
         explorer._views.choice.value = tab
         assert not explorer.problem.visible, explorer.problem.object
@@ -47,7 +50,7 @@ def test_a_scan_without_trees_can_be_shown_in_every_view(cones):
 def test_a_slider_changes_the_result_and_reuses_the_canopy(explorer, monkeypatch):
     count_before = len(explorer.result.trees)
     widgets = explorer.controls[0].widgets
-    monkeypatch.setattr("itcnb.prepare.canopy.canopy_surface", lambda *_: pytest.fail("made again"))
+    monkeypatch.setattr("itcnb.prepare.scene.canopy_surface", lambda *_: pytest.fail("made again"))
     release(widgets["window"], 7.0)
     assert explorer.result.method.window == 7
     assert len(layer(explorer, "tops")["x"]) == len(explorer.result.trees) < count_before
@@ -91,7 +94,7 @@ def test_the_copied_python_gives_the_result_on_screen(tmp_path, cones, monkeypat
     release(explorer.controls[0].widgets["max_diameter"], 0.25)
     run_the_code(explorer)
     assert np.array_equal(itcnb.load("trees").labels, explorer.result.labels)
-    assert "crowns.gpkg" in zipfile.ZipFile(explorer.runs[0].archive()).namelist()
+    assert "crowns.gpkg" in zipfile.ZipFile(explorer.download.callback()).namelist()
 
 
 def test_the_download_holds_both_methods_with_their_reports_and_inventories(explorer, tmp_path):

@@ -10,9 +10,8 @@ import shapely
 from affine import Affine
 
 import itcnb
-from itcnb.apps.workbench.problems import in_page_words
 from tests import scans
-from tests.apps.driving import at_fault, enter, layer, run_the_code, shown
+from tests.apps.driving import at_fault, enter, layer, release, run_the_code, shown
 from tests.scans import EAST, NORTH
 
 
@@ -60,7 +59,7 @@ def test_each_of_two_plots_gets_its_own_reference(tmp_path, cones, first_order, 
         assert not explorer.problem.visible
 
     explorer.scan.value = "one.laz (yours)"
-    assert explorer.runs[0].job.inputs.reference.name == "one.csv"
+    assert explorer.runs[0].request.inputs.reference.name == "one.csv"
     assert explorer.runs[0].evaluation.f1 == 1
 
 
@@ -71,21 +70,22 @@ def test_a_second_scan_does_not_inherit_the_firsts_reference(explorer, tmp_path,
     assert explorer.runs[0].evaluation is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", list(itertools.permutations(["scan", "reference", "image"])))
 def test_a_plots_files_can_all_be_dropped_as_the_scan_in_any_order(explorer, data_dir, order):
     endings = {"scan": "laz", "reference": "xml", "image": "tif"}
     for role in order:
         # Uploads lie in a folder each, so the boxes cannot find their image beside them.
         source = data_dir / "teak" / f"TEAK_043.{endings[role]}"
-        explorer.receive("scan", explorer._open._uploads.store(source.name, source.read_bytes()))
+        explorer.receive("scan", explorer._open.uploads.store(source.name, source.read_bytes()))
     assert explorer.runs[0].evaluation.recall > 0.2
     assert not explorer.problem.visible
 
 
 def test_a_bad_scan_is_a_sentence_and_the_last_good_map_stays(explorer, cones, tmp_path):
     before = explorer.result
-    explorer.receive("scan", explorer._open._uploads.store("a&b.laz", "no scan"))
-    assert explorer.problem.object.startswith("a&amp;b.laz is not a LAS")
+    explorer.receive("scan", explorer._open.uploads.store("a&b.laz", "no scan"))
+    assert explorer.problem.object.startswith("<p>a&amp;b.laz is not a LAS")
     assert at_fault(explorer) == {"scan"}
     assert explorer.result is before
 
@@ -101,16 +101,17 @@ def test_a_bad_scan_is_a_sentence_and_the_last_good_map_stays(explorer, cones, t
 
 
 @pytest.mark.parametrize("role", ["reference", "image", "terrain", "area"])
-@pytest.mark.parametrize("name", ["odd.csv", "odd.tif", "odd.gpkg"])
-def test_a_bad_added_file_is_named_and_can_be_taken_away(explorer, role, name):
+def test_a_bad_added_file_is_named_and_can_be_taken_away(cones, role):
+    explorer = shown(cones)
     labels = explorer.result.labels
-    explorer.receive(role, explorer._open._uploads.store(name, "not what it should be"))
-    assert name in explorer.problem.object
-    assert "itcnb-uploads" not in explorer.problem.object
-    assert role in at_fault(explorer)
-    assert np.array_equal(explorer.result.labels, labels)
-    explorer.receive(role, None)
-    assert not explorer.problem.visible
+    for name in ("odd.csv", "odd.tif", "odd.gpkg"):
+        explorer.receive(role, explorer._open.uploads.store(name, "not what it should be"))
+        assert name in explorer.problem.object
+        assert "itcnb-uploads" not in explorer.problem.object
+        assert role in at_fault(explorer)
+        assert np.array_equal(explorer.result.labels, labels)
+        explorer.receive(role, None)
+        assert not explorer.problem.visible
 
 
 def test_columns_units_and_crs_have_controls_and_reach_the_python(explorer, tmp_path, cones):
@@ -169,36 +170,33 @@ def test_a_file_named_at_the_start_can_be_read_in_another_unit(tmp_path, cones):
     assert explorer.result.trees.height.max() == pytest.approx(20, abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("message", "about", "text", "control"),
-    [
-        (
-            "give its CRS with crs= (--crs)",
-            "reference",
-            "system of the reference”",
-            "reference-crs",
-        ),
-        ("read the scan with its crs=", "reference", "its “Coordinate system”", "scan-crs"),
-        (
-            "give itcnb.Terrain(path, offset=-49.5) (--terrain-offset -49.5)",
-            "scan",
-            "(m): -49.5”",
-            "terrain-offset",
-        ),
-        (
-            "give normalized=True (--normalized yes)",
-            "scan",
-            "z: height above ground”",
-            "scan-normalized",
-        ),
-        ("give shift='auto' (--shift auto)", "reference", "stems: shift to fit”", "scoring-shift"),
-        ("give image= (--image)", "reference", "give “Aerial image”", "image"),
-    ],
-)
-def test_advice_names_the_control(message, about, text, control):
-    problem = in_page_words(message, about)
-    assert problem.text.endswith(text)
-    assert problem.controls == (control,)
+@pytest.mark.parametrize("misplaced", ["area", "terrain"])
+def test_of_two_added_files_only_the_one_of_another_place_is_marked(cones, tmp_path, misplaced):
+    east = EAST + (5000 if misplaced == "area" else 0)
+    square = shapely.box(east, NORTH, east + 30, NORTH + 30)
+    gpd.GeoDataFrame(geometry=[square], crs=32632).to_file(tmp_path / "area.gpkg")
+    terrain = write_raster(tmp_path / "dtm.tif", ground())
+    if misplaced == "terrain":
+        with rasterio.open(terrain, "r+") as file:
+            file.transform = Affine(1, 0, EAST + 5000, 0, -1, NORTH)
+    explorer = shown(scans.write_las(cones, tmp_path / "plot.laz"))
+    explorer.receive("area", tmp_path / "area.gpkg")
+    explorer.receive("terrain", terrain)
+    assert at_fault(explorer) == {misplaced}
+
+
+def test_a_closed_warning_stays_closed_when_its_numbers_change(cones):
+    class Warns(itcnb.Watershed):
+        def annotate(self, result):
+            note = itcnb.Note(f"Window {self.window}", code="own", level="warning")
+            return result.with_extras(notes=(note,))
+
+    explorer = shown(cones, Warns())
+    assert explorer._notices._warning.object.startswith("Window 2")
+    explorer._notices._dismiss_warning()
+    release(explorer.controls[0].widgets["window"], 3.0)
+    assert explorer.result.notes[-1].cause == "Window 3.0"
+    assert explorer._notices._warning.object == ""
 
 
 def test_the_scans_report_and_the_totals_have_a_place(explorer, stand):

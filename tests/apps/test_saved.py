@@ -3,15 +3,17 @@
 import json
 import shutil
 import zipfile
+from html import unescape
 from pathlib import Path
 
 import numpy as np
 import pytest
+from bokeh.models import ColorBar
 
 import itcnb
 from itcnb.views.axes import Extent
 from tests import scans
-from tests.apps.driving import layer, press, release, run_the_code, select, shown
+from tests.apps.driving import colour_at, layer, press, release, run_the_code, select, shown
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -73,7 +75,7 @@ def test_a_download_can_be_dropped_back_in_with_its_edits(cone_result, stand, tm
 def test_a_zip_whose_record_leads_out_of_it_is_refused(cone_result, stand, tmp_path, change):
     explorer = shown(stand)
     explorer.receive("scan", zip_of(cone_result.save(tmp_path / "a"), tmp_path / "a.zip", change))
-    assert explorer.problem.object.startswith("The run.json in a.zip is damaged")
+    assert explorer.problem.object.startswith("<p>The run.json in a.zip is damaged")
 
 
 def test_a_zip_cannot_make_the_server_load_a_network_by_its_path(cone_result, stand, tmp_path):
@@ -87,7 +89,7 @@ def test_a_zip_cannot_make_the_server_load_a_network_by_its_path(cone_result, st
 
 
 def test_a_zip_that_unpacks_to_too_much_is_refused(cone_result, stand, tmp_path, monkeypatch):
-    monkeypatch.setattr("itcnb.apps.workbench.opening._MOST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("itcnb.apps.workbench.uploads._MOST_UNPACKED_BYTES", 1000)
     explorer = shown(stand)
     explorer.receive("scan", zip_of(cone_result.save(tmp_path / "a"), tmp_path / "a.zip"))
     assert "too large for the page" in explorer.problem.object
@@ -122,3 +124,52 @@ def test_a_survey_of_the_first_release_opens_in_every_view():
     assert not explorer.problem.visible, explorer.problem.object
     assert len(layer(explorer, "tops")["x"]) == len(itcnb.load_survey(STORED / "v1/survey").trees)
     assert "inventory/inventory.html" in zipfile.ZipFile(explorer.download.callback()).namelist()
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_own_columns_are_shown_colour_the_map_and_are_downloaded(cone_result, tmp_path, is_saved):
+    own = cone_result.assign(kind=["fir", "oak", "oak", "fir"], year=[1950, 1960, 1970, 1980])
+    legend = {"leaves": itcnb.Column("Leaf area", "m²", decimals=1)}
+    own = own.with_extras({"leaves": [10.26, 90, 20, 30], "fourth": [1] * 4}, legend=legend)
+    explorer = shown(own.save(tmp_path / "own") if is_saved else own)
+    content = explorer._views.table.rows.content
+    assert content["headings"][4:] == ["Kind\n", "Year\n", "Leaf area\nm²", "Fourth\n"]
+    assert content["rows"][0][4:] == ["fir", "1950", "10.3", "1"]
+    select(explorer, 1)
+    assert "<th>Leaf area</th><td>10.3 m²" in explorer._maps._facts.object
+
+    def colours_by(label):
+        explorer.background.value = explorer.background.options[label]
+        return [colour_at(explorer, x + 0.8, y - 0.8) for x, y in scans.CONES[:, :2]]
+
+    fir, oak, other_oak, other_fir = colours_by("Canopy by kind")
+    assert np.allclose([fir, oak], [other_fir, other_oak], atol=0.03)
+    assert not np.allclose(fir, oak, atol=0.1)
+    fewest, most, *_ = colours_by("Canopy by leaf area (m²)")
+    # Viridis runs from purple to yellow.
+    assert fewest[2] > fewest[1] and most[2] < most[1]
+    bars = explorer.root.select_one({"name": "map-a"}).select(ColorBar)
+    assert [bar.title for bar in bars if bar.visible] == ["Leaf area (m²) (grey: none)"]
+
+    zipfile.ZipFile(explorer.download.callback()).extractall(tmp_path / "again")
+    again = itcnb.load(tmp_path / "again")
+    assert again.trees.equals(own.trees)
+    assert again.legend == own.legend
+
+    # Trees that are found anew have no such column.
+    release(explorer.controls[0].widgets["window"], 3.0)
+    assert explorer.background.value == "trees"
+    assert not explorer.problem.visible, explorer.problem.object
+
+
+def test_a_survey_warns_of_a_file_that_failed(cones, tmp_path):
+    scans.write_las(cones, tmp_path / "good.laz")
+    whole = scans.write_las(cones.assign(x=cones.x + 30), tmp_path / "cut.laz")
+    whole.write_bytes(whole.read_bytes()[:-2000])
+    survey = itcnb.segment_survey(tmp_path, tmp_path / "survey", "watershed")
+    explorer = shown(survey)
+    assert "cut.laz" in explorer._notices._warning.object
+    explorer._views.choice.value = "Scan"
+    assert f"cut.laz failed: {survey.failures['cut.laz'].cause}" in unescape(
+        explorer._views.scan.layout.object
+    )

@@ -3,15 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from html import escape
 from typing import Any
 
 import panel as pn
 import param
 
-from itcnb.apps.page.theme import button, dressed, fold, mark_fault, stack, text
-from itcnb.apps.widgets import on_release, parameter_widget
-from itcnb.apps.workbench.controls import SETTING_WORDS
+from itcnb.apps.page.widgets import (
+    button,
+    fold,
+    html,
+    mark_fault,
+    on_release,
+    parameter_widget,
+    stack,
+    styled,
+    text,
+)
+from itcnb.apps.workbench.controls import setting_label
 from itcnb.apps.workbench.inputs import Inputs, OpenSurvey, RunRequest
 from itcnb.apps.workbench.runs import Run
 from itcnb.evaluation.calibration.corrections import leading_settings
@@ -38,11 +46,6 @@ _DECIMALS = 6
 
 _SECOND_METHOD = "watershed"
 _COMPARE = "Compare with a second method"
-#: Stands in place of the controls that a survey has no use for.
-SURVEY_NOTE = (
-    "<p>A survey is shown as it was saved. To try settings or to correct crowns, drop one of its "
-    "LAZ files in step 1.</p>"
-)
 
 
 def plain_label(method: Method, name: str) -> str:
@@ -54,9 +57,9 @@ def plain_label(method: Method, name: str) -> str:
     >>> plain_label(itcnb.Watershed(), "min_area")
     'Smallest crown (m²)'
     """
-    words = SETTING_WORDS.get(name) if method_name(method) in METHODS else None
+    label = setting_label(name, is_built_in=method_name(method) in METHODS)
     unit = getattr(method.param[name], "unit", "")
-    return (words or name.replace("_", " ")).capitalize() + (f" ({unit})" if unit else "")
+    return f"{label} ({unit})" if unit else label
 
 
 class MethodControls:
@@ -83,7 +86,7 @@ class MethodControls:
         self._is_quiet = False
         self.widgets: dict[str, Any] = {}
 
-        self.choice = dressed(pn.widgets.Select(label=label))
+        self.choice = styled(pn.widgets.Select(label=label))
         self.choice.param.watch(self._switch_method, "value")
         self._reset_button = button("Back to defaults", self._reset)
         self._setting_rows = stack(gap=12)
@@ -178,10 +181,9 @@ class MethodControls:
             if widget is None or precedence < 0:
                 continue
             widget.param.update(label=plain_label(method, name), width=None)
-            self.widgets[name] = dressed(widget)
+            self.widgets[name] = styled(widget)
             on_release(widget, partial(self._take_setting, name, widget))
-            meaning = f"{parameter.doc}. " if parameter.doc else ""
-            explanation = text(f"<small>{escape(meaning)}</small><code>{escape(name)}</code>")
+            explanation = text(html("setting", meaning=parameter.doc, name=name))
             is_first_choice = (
                 isinstance(parameter, param.Selector) and precedence <= _FIRST_PRECEDENCE
             )
@@ -202,31 +204,27 @@ def _show_value(widget: Any, value: float | None) -> None:
 
 
 class AdjustStep:
-    """Turns the chosen inputs into jobs. `changed` is called whenever those would differ."""
+    """Turns the chosen inputs into requests. `changed` is called whenever those would differ."""
 
     def __init__(self, method: Any, changed: Callable[[], Any]) -> None:
         self._changed = changed
-        self._is_restoring = False
         # The scan whose saved method the first controls were set to.
         self._saved_scan: Any = None
         self.controls = [
             MethodControls(method, changed),
             MethodControls(_SECOND_METHOD, changed, label="Second method"),
         ]
-        self.compare = dressed(pn.widgets.Toggle(label=_COMPARE))
-        self.with_image = dressed(pn.widgets.Checkbox(label="Let the method use the image"))
+        self.compare = styled(pn.widgets.Toggle(label=_COMPARE))
+        self.with_image = styled(pn.widgets.Checkbox(label="Let the method use the image"))
         on_release(self.compare, self._toggle_comparison)
-        on_release(self.with_image, self._take_change)
-        self._all_controls = stack(
-            self.controls[0].layout, self.with_image, self.compare, self.controls[1].layout
-        )
-        self._survey_note = text(SURVEY_NOTE, visible=False)
-        self.layout = stack(self._all_controls, self._survey_note)
-        self.controls[1].layout.visible = False
+        on_release(self.with_image, changed)
+        first, second = (controls.layout for controls in self.controls)
+        self.layout = stack(first, self.with_image, self.compare, second)
+        second.visible = False
         self.with_image.visible = False
 
-    def jobs(self, inputs: Inputs) -> tuple[RunRequest, RunRequest | None]:
-        """The job of the first map, and that of the second if two methods are compared."""
+    def requests(self, inputs: Inputs) -> tuple[RunRequest, RunRequest | None]:
+        """The request of the first map, and that of the second if two methods are compared."""
         first, second = self.controls
         if isinstance(inputs.scan, OpenSurvey):
             return RunRequest(inputs, None), None
@@ -234,24 +232,22 @@ class AdjustStep:
             self._saved_scan = None
             first.show_saved(None)
         wants_saved = inputs.is_saved and (self._saved_scan is None or first.shows_saved)
-        job = RunRequest(inputs, None if wants_saved else first.method, self.with_image.value)
+        request = RunRequest(inputs, None if wants_saved else first.method, self.with_image.value)
 
         is_comparing = self.compare.value
         second.layout.visible = is_comparing
-        compared = job._replace(method=second.method) if is_comparing else None
+        compared = request._replace(method=second.method) if is_comparing else None
         self.with_image.visible = first.method.uses_image or (
             is_comparing and second.method.uses_image
         )
-        return job, compared
+        return request, compared
 
     def show_runs(self, runs: list[Run]) -> None:
         """Show the settings that the scan, or the saved trees, decided."""
         run = runs[0]
-        is_survey = run.result is None
-        self._all_controls.visible = not is_survey
-        self._survey_note.visible = is_survey
-        if run.job.method is None and not is_survey and self._saved_scan != run.job.inputs.scan:
-            self._saved_scan = run.job.inputs.scan
+        scan = run.request.inputs.scan
+        if run.request.method is None and run.result is not None and self._saved_scan != scan:
+            self._saved_scan = scan
             self.controls[0].show_saved(run.method)
         for controls, each in zip(self.controls, runs, strict=False):
             controls.show_resolved(each.method)
@@ -259,13 +255,11 @@ class AdjustStep:
     def go_back_to(self, run: Run) -> None:
         """Set the first controls as they were for a run."""
         if run.opened.stored is not None:
-            self._saved_scan = run.job.inputs.scan
+            self._saved_scan = run.request.inputs.scan
             self.controls[0].show_saved(run.opened.stored.method)
-        self.controls[0].show(run.job.method or run.method)
+        self.controls[0].show(run.request.method or run.method)
         self.controls[0].show_resolved(run.method)
-        self._is_restoring = True
-        self.with_image.value = run.job.with_image
-        self._is_restoring = False
+        self.with_image.value = run.request.with_image
 
     def point_at(self, controls: set[str]) -> bool:
         """Ring the choice of method, if it is among these controls. Says whether it is."""
@@ -279,7 +273,3 @@ class AdjustStep:
             is_default = first.choice.value == DEFAULT_METHOD
             second.show(as_method(_SECOND_METHOD if is_default else DEFAULT_METHOD))
         self._changed()
-
-    def _take_change(self) -> None:
-        if not self._is_restoring:
-            self._changed()

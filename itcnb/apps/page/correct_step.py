@@ -1,20 +1,20 @@
 """The third step: merge, split and delete, review the least certain trees, and learn settings."""
 
 from collections.abc import Callable, Hashable
-from html import escape
 from typing import Any
 
 import numpy as np
 
-from itcnb.apps.page.adjust_step import SURVEY_NOTE, plain_label
+from itcnb.apps.page.adjust_step import plain_label
 from itcnb.apps.page.notices import plural
-from itcnb.apps.page.theme import button, line, set_shown, stack, text
+from itcnb.apps.page.widgets import button, html, line, prose, set_shown, stack, text
 from itcnb.apps.session import Session
-from itcnb.apps.workbench.history import describe_edit, review_queue
-from itcnb.apps.workbench.problems import Problem
+from itcnb.apps.workbench.controls import Problem
 from itcnb.apps.workbench.runs import Run
 from itcnb.evaluation.calibration.corrections import FEWEST_TREES, Learned
 from itcnb.results.editing import Edit
+from itcnb.views.axes import Extent
+from itcnb.views.canvas.layers import TreeLayers
 
 _INVITATION_TO_LEARN = (
     f"Draw a box round {FEWEST_TREES} trees or more, and mend all that are wrong in it. The method "
@@ -28,29 +28,12 @@ _INVITATION_TO_REVIEW = "Go through the trees that are most likely to be wrong."
 _FEWEST_TOPS = 2
 
 
-def _verdict(run: Run, learned: Learned) -> str:
-    scores = (
-        f"Agreement with your {learned.tree_count:,} trees goes from <b>{learned.before:.2f}</b> "
-        f"to <b>{learned.after:.2f}</b>, where 1 is perfect. That is tested on trees that were "
-        "held out of the search."
-    )
-    if not learned.changes:
-        return "<p>No other settings agree better with your corrections.</p>"
-    if not learned.is_gain:
-        return f"<p>{scores} That is no gain, so keep the settings as they are.</p>"
-    changes = ""
-    for name, value in learned.changes.items():
-        label = escape(plain_label(run.method, name))
-        changes += f"<li>{label}: {getattr(run.method, name):g} → {value:g}</li>"
-    return f"<p>{scores}</p><ul>{changes}</ul>"
-
-
 class LearningPanel:
     """Shows what the settings would gain. Only `apply`, called on a click, changes them."""
 
     def __init__(self, session: Session, apply: Callable[[dict[str, Any]], Any]) -> None:
         self._session = session
-        self._lane = session.lane(self._show, fail=self._show_problem)
+        self._queue = session.queue(self._show, fail=self._show_problem)
         self._changes: dict[str, Any] = {}
         # The trees, the edits and the area that the text is about.
         self._subject: Any = None
@@ -59,14 +42,14 @@ class LearningPanel:
         self.learn = button("Learn from it", self._learn, disabled=True)
         self.apply = button("Use these settings", lambda: apply(self._changes), is_main=True)
         self.apply.visible = False
-        title = text("<h3>Learn from your corrections</h3>")
+        title = text(prose(title="Learn from your corrections"))
         self.layout = stack(title, line(self.draw, self.learn), self._status, self.apply, gap=6)
-        session.param.watch(lambda *events: self._update(), ["painted", "area", "tool"])
+        session.on_change(self._update, "painted", "area", "tool")
 
     def _present_subject(self) -> Any:
         session = self._session
         run = session.run
-        return run and (run.job.key, run.edits, session.area, session.tool == "area")
+        return run and (run.request.key, run.edits, session.area, session.tool == "area")
 
     def _draw_or_clear(self) -> None:
         is_idle = self._session.area is None and self._session.tool != "area"
@@ -86,7 +69,7 @@ class LearningPanel:
             self.draw.label = "Draw an area"
             self._status.object = _INVITATION_TO_LEARN
         else:
-            count = plural(len(session.run.source.ids_in(session.area)), "tree")
+            count = plural(len(session.run.layers.ids_in(session.area)), "tree")
             self.draw.label = "Clear the area"
             self._status.object = f"The area holds {count}. Mend all that are wrong, then learn."
 
@@ -96,17 +79,31 @@ class LearningPanel:
             return
         subject = self._subject
         self._status.object = "Trying other settings on the area…"
-        self._lane.request(lambda: (subject, run, run.learn_from(area)))
+        self._queue.request(lambda: (subject, run, run.learn_from(area)))
 
     def _show(self, answer: tuple[Any, Run, Learned]) -> None:
         subject, run, learned = answer
         if subject == self._subject:
             self._changes = learned.changes
-            self._status.object = _verdict(run, learned)
+            labels = {name: plain_label(run.method, name) for name in learned.changes}
+            self._status.object = html("learned", learned=learned, method=run.method, labels=labels)
             self.apply.visible = learned.is_gain
 
     def _show_problem(self, problem: Problem) -> None:
-        self._status.object = f"<p class='caution'>{escape(problem.text)}</p>"
+        self._status.object = prose(caution=problem.text)
+
+
+def _review_order(layers: TreeLayers, area: Extent | None) -> np.ndarray:
+    """The ids of the trees, the least certain first; only those in the area, if there is one.
+
+    A corrected tree has no confidence, and needs no review. A tree that the edge of the scan cuts
+    is in doubt for that reason alone, and no edit can mend it, so such trees come last.
+    """
+    table = layers.table if area is None else layers.table.loc[layers.ids_in(area)]
+    if "confidence" not in table:
+        return np.zeros(0, int)
+    rated = table.dropna(subset="confidence")
+    return rated.sort_values(["edge", "confidence"], kind="stable").index.to_numpy()
 
 
 class ReviewPanel:
@@ -117,20 +114,20 @@ class ReviewPanel:
         # For each set of trees, those that have been shown, in that order.
         self._seen: dict[Hashable, list[int]] = {}
         self._is_waiting_for_confidence = False
-        self._job_key: Hashable = None
+        self._request_key: Hashable = None
         self._edits: tuple[Edit, ...] = ()
         self._status = text(_INVITATION_TO_REVIEW, name="review", height=38)
         self.next = button("Start the review", self._ask_for_next)
         self.back = button("Back", self._go_back, width=64, disabled=True)
-        title = text("<h3>Review the least certain</h3>")
+        title = text(prose(title="Review the least certain"))
         self.layout = stack(title, self._status, line(self.next, self.back), gap=6)
-        session.param.watch(lambda event: self._take_run(), "painted")
+        session.on_change(self._take_run, "painted")
 
     def _ask_for_next(self) -> None:
         run = self._session.run
         if run is None or run.is_draft:
             return
-        if "confidence" in run.source.table:
+        if "confidence" in run.layers.table:
             self._go_on()
         else:
             self._is_waiting_for_confidence = True
@@ -138,25 +135,25 @@ class ReviewPanel:
 
     def _take_run(self) -> None:
         run = self._session.runs[0]
-        if run.job.key != self._job_key:
-            self._job_key = run.job.key
+        if run.request.key != self._request_key:
+            self._request_key = run.request.key
             self._is_waiting_for_confidence = False
             self._status.object = _INVITATION_TO_REVIEW
             self.next.label = "Start the review"
             self.back.disabled = True
             self._session.need("review", None)
-        elif self._is_waiting_for_confidence and "confidence" in run.source.table:
+        elif self._is_waiting_for_confidence and "confidence" in run.layers.table:
             self._is_waiting_for_confidence = False
             self._go_on()
-        elif run.edits != self._edits and self._seen.get(self._job_key):
+        elif run.edits != self._edits and self._seen.get(self._request_key):
             self._status.object = "Corrected. Go on when this place looks right."
         self._edits = run.edits
 
     def _go_on(self) -> None:
         session = self._session
-        seen = self._seen.setdefault(self._job_key, [])
-        queue = review_queue(session.runs[0].source, session.area)
-        unseen = queue[~np.isin(queue, seen)]
+        seen = self._seen.setdefault(self._request_key, [])
+        order = _review_order(session.runs[0].layers, session.area)
+        unseen = order[~np.isin(order, seen)]
         where = "" if session.area is None else " in the area"
         if not len(unseen):
             self._status.object = f"You have seen every tree{where}. Start again, if you like."
@@ -167,8 +164,8 @@ class ReviewPanel:
         self._show(seen[-1], f"{len(unseen) - 1:,} more{where}")
 
     def _go_back(self) -> None:
-        seen = self._seen.get(self._job_key, [])
-        present = self._session.runs[0].source.table.index
+        seen = self._seen.get(self._request_key, [])
+        present = self._session.runs[0].layers.table.index
         # A tree that was merged or deleted since is passed over.
         earlier = [tree_id for tree_id in seen[:-1] if tree_id in present]
         if earlier:
@@ -177,14 +174,32 @@ class ReviewPanel:
 
     def _show(self, tree_id: int, remark: str) -> None:
         session = self._session
-        source = session.runs[0].source
-        tree = source.table.loc[tree_id]
+        layers = session.runs[0].layers
+        tree = layers.table.loc[tree_id]
         rating = "corrected" if np.isnan(tree.confidence) else f"confidence {tree.confidence:.2f}"
         self._status.object = f"Tree {tree_id}, {rating} ({remark}). Mend it above, or go on."
         self.next.label = "Next tree"
-        self.back.disabled = len(self._seen[self._job_key]) < 2
+        self.back.disabled = len(self._seen[self._request_key]) < 2
         session.select([tree_id])
-        session.focus = source.around(np.array([tree_id]), max(_SURROUNDINGS, tree.longest_spread))
+        session.focus = layers.around(np.array([tree_id]), max(_SURROUNDINGS, tree.longest_spread))
+
+
+def describe_edit(edit: Edit) -> str:
+    """An edit in plain words.
+
+    Examples
+    --------
+    >>> describe_edit(Edit("split", before=(7,), after=(7, 120)))
+    'Split 7 into 7, 120'
+    """
+    before, after = (_some(ids) for ids in (edit.before, edit.after))
+    if edit.action == "remove":
+        return f"Deleted {before}"
+    return f"Merged {before}" if edit.action == "merge" else f"Split {before} into {after}"
+
+
+def _some(tree_ids: tuple[int, ...], most: int = 5) -> str:
+    return ", ".join(map(str, tree_ids)) if len(tree_ids) <= most else f"{len(tree_ids):,} trees"
 
 
 def _instruction(session: Session) -> str:
@@ -223,7 +238,7 @@ class CorrectStep:
         self.learning = LearningPanel(session, apply)
 
         mending = stack(
-            text("<h3>Mend a crown</h3>"),
+            text(prose(title="Mend a crown")),
             self._instruction,
             self._actions,
             self._splitting,
@@ -231,20 +246,12 @@ class CorrectStep:
             self._edits,
             gap=6,
         )
-        self._all_controls = stack(mending, self.review.layout, self.learning.layout)
-        self._survey_note = text(SURVEY_NOTE, visible=False)
-        self.layout = stack(self._all_controls, self._survey_note)
-        session.param.watch(
-            lambda *events: self._update(), ["painted", "selection", "tool", "split_tops"]
-        )
+        self.layout = stack(mending, self.review.layout, self.learning.layout)
+        session.on_change(self._update, "painted", "selection", "tool", "split_tops")
         self._update()
 
     def _update(self) -> None:
         session = self._session
-        is_survey = session.run is not None and session.run.result is None
-        self._all_controls.visible = not is_survey
-        self._survey_note.visible = is_survey
-
         count = len(session.selection)
         self._instruction.object = _instruction(session)
         set_shown(self._actions, session.tool != "split")
@@ -258,4 +265,4 @@ class CorrectStep:
 
         edits = session.run.result.edits if session.run and session.run.result else ()
         latest = f". The latest: {describe_edit(edits[-1])}." if edits else " so far."
-        self._edits.object = f"<small>{plural(len(edits), 'correction')}{latest}</small>"
+        self._edits.object = prose(remark=plural(len(edits), "correction") + latest)

@@ -21,10 +21,10 @@ from bokeh.plotting import figure
 from itcnb.apps.page.widgets import HIGHLIGHT, INK, WASH
 from itcnb.core.geometry.grid import Frame
 from itcnb.evaluation.scores import Evaluation
+from itcnb.views.axes import ColourKey
 from itcnb.views.canvas.pictures import NO_PICTURE, Picture
 from itcnb.views.colours import CYAN, PURPLE, RED
 from itcnb.views.figures import layout
-from itcnb.views.axes import ColourKey
 
 Columns = dict[str, Any]
 
@@ -59,17 +59,17 @@ def top_dots(tops: pd.DataFrame) -> Columns:
     return measures | {"tree_id": tops.index.to_numpy(np.int32)}
 
 
-def match_layers(evaluation: Evaluation | None, frame: Frame) -> dict[str, Columns]:
+def match_tables(evaluation: Evaluation | None, frame: Frame) -> dict[str, Columns]:
     """The tables of the plot's outline, the lines between pairs, and each outcome's marks."""
     if evaluation is None:
         return {name: positions([]) for name in ("plot", "pairs", *layout.OUTCOME_SYMBOLS)}
     trees_by_outcome = layout.outcome_trees(evaluation)
     pairs = layout.lines_of_matches(trees_by_outcome["matched"], evaluation.detected, frame)
     boundary = shapely.get_parts(evaluation.boundary)
-    layers = {"plot": outlines(boundary, frame), "pairs": positions(pairs)}
+    tables = {"plot": outlines(boundary, frame), "pairs": positions(pairs)}
     for outcome, trees in trees_by_outcome.items():
-        layers[outcome] = positions(np.column_stack(frame.to_local(trees.x, trees.y)))
-    return layers
+        tables[outcome] = positions(np.column_stack(frame.to_local(trees.x, trees.y)))
+    return tables
 
 
 def bare_figure(tools: list[Any], **options: Any) -> Any:
@@ -130,9 +130,9 @@ class MapFigure:
         """Have a drag draw a box, or move the map."""
         self._drag.data = {"draws": [draws]}
 
-    def fill(self, layers: dict[str, Columns]) -> None:
+    def fill(self, tables: dict[str, Columns]) -> None:
         """Replace the tables of some layers. One that has not changed is not sent again."""
-        for layer, columns in layers.items():
+        for layer, columns in tables.items():
             table = self._tables[layer]
             pairs = ((columns[name], table.data[name]) for name in columns)
             if not all(np.array_equal(new, old, equal_nan=True) for new, old in pairs):

@@ -12,19 +12,19 @@ from itcnb.apps.page import notices
 from itcnb.apps.page.map_figure import (
     Columns,
     MapFigure,
-    match_layers,
+    match_tables,
     outlines,
     positions,
     top_dots,
 )
-from itcnb.apps.page.theme import SHRINKING, dressed, line, set_shown, text
+from itcnb.apps.page.widgets import SHRINKING, filling, line, prose, set_shown, static, styled, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.workbench.runs import Run
 from itcnb.views.axes import Extent, MapWindow, Viewport
 from itcnb.views.canvas import pictures
-from itcnb.views.canvas.sources import MOST_TREES_DRAWN
 from itcnb.views.figures.layout import outline_positions
+from itcnb.views.figures.shading import MOST_TREES_DRAWN
 
 
 class _Background(NamedTuple):
@@ -56,19 +56,7 @@ _MARGIN = 0.015
 # Marks reach this share of the view beyond it, so that a short drag shows no bare map.
 _MARKS_BEYOND = 0.2
 
-_CAPTION_STYLE = """
-:host { position: absolute !important; top: 8px; left: 8px; z-index: 2; pointer-events: none;
-  max-width: calc(100% - 56px); padding: 3px 9px; border-radius: 6px; background: #fffffff0;
-  font-weight: 600; box-shadow: 0 1px 3px #0003; }
-small { font-weight: 400; display: block; }
-"""
-_FACTS_STYLE = """
-:host { position: absolute !important; bottom: 62px; z-index: 2; pointer-events: none;
-  max-width: 220px; padding: 2px 10px 7px; border-radius: 8px; background: #fffffff0;
-  font-size: 12px; box-shadow: 0 1px 4px #0004; }
-th, td { padding: 1px 0; border: 0; } th { padding-right: 14px; } table, p { margin: 0; }
-.muted { font-size: 11px; }
-"""
+_HOLDS_LABELS = {"position": "relative"}
 _AT_LEFT = {"left": "8px", "right": "auto"}
 _AT_RIGHT = {"left": "auto", "right": "38px"}
 
@@ -78,55 +66,72 @@ class _Painting(NamedTuple):
 
     run: Run
     picture: pictures.Picture | None
-    layers: dict[str, Columns]
+    tables: dict[str, Columns]
     hint: str
 
 
-def _picture(run: Run, window: MapWindow, background: str) -> tuple[pictures.Picture, str]:
+def _backgrounds(run: Run) -> dict[str, _Background]:
+    """The usual ones, and then the canopy by each further column of a run's trees."""
+    usual = [each.colouring for each in BACKGROUNDS.values() if not each.is_of_points]
+    # The columns that were added are likelier to be wanted than, say, the easting.
+    names = [name for name in [*run.added_columns, *run.legend] if name not in (*usual, "tree_id")]
+    labels = {name: f"Canopy by {notices.column_in_words(run.legend[name])}" for name in names}
+    return BACKGROUNDS | {f"by {name}": _Background(labels[name], name) for name in names}
+
+
+def _menu(backgrounds: dict[str, _Background]) -> dict[str, str]:
+    """Each background's name by its label. Two columns may have one label, but not one entry."""
+    menu: dict[str, str] = {}
+    for name, (label, colouring, _) in backgrounds.items():
+        menu[f"{label} ({colouring})" if label in menu else label] = name
+    return menu
+
+
+def _picture(run: Run, window: MapWindow, background: _Background) -> tuple[pictures.Picture, str]:
     """The picture, and what to say if it is not the one that was asked for."""
-    _, colouring, is_of_points = BACKGROUNDS[background]
+    _, colouring, is_of_points = background
     scene, image = run.opened.scene, run.opened.image
-    if background == "image" and scene is not None and image is not None:
-        return pictures.aerial_image(scene.with_inputs(image), window), ""
-    if is_of_points and colouring and scene is not None:
-        return pictures.points_from_above(run.source, window, colouring), ""
-    if background == "image":
-        return pictures.shaded_canopy(run.source, window, None), "This scan has no image."
+    if colouring is None:
+        if scene is not None and image is not None:
+            return pictures.aerial_image(scene.with_inputs(image), window), ""
+        return pictures.shaded_canopy(run.layers, window, None), "This scan has no image."
+    if is_of_points and scene is not None:
+        return pictures.points_from_above(run.layers, window, colouring), ""
     hint = "A survey is shown by its canopy." if is_of_points else ""
-    return pictures.shaded_canopy(run.source, window, colouring), hint
+    return pictures.shaded_canopy(run.layers, window, colouring), hint
 
 
 def _stand_borders(run: Run) -> Columns:
     if run.opened.area is None:
         return positions([])
-    local = run.opened.area.in_frame(run.source.frame).polygons
+    local = run.opened.area.in_frame(run.layers.frame).polygons
     return positions(outline_positions(local, frame=None))
 
 
-def _paint(run: Run, window: MapWindow, background: str, overlays: list[str]) -> _Painting:
-    source = run.source
+def _paint(run: Run, window: MapWindow, background: _Background, overlays: list[str]) -> _Painting:
+    layers = run.layers
     view = window.extent
-    is_crowded = len(source.ids_in(view)) > MOST_TREES_DRAWN
-    if is_crowded and run.result is None and background != "image":
-        background = "canopy model"
+    is_crowded = len(layers.ids_in(view)) > MOST_TREES_DRAWN
+    if is_crowded and run.result is None and background.colouring is not None:
+        background = BACKGROUNDS["canopy model"]
     picture, hint = None, ""
-    covered = window.within(source.extent, _MOST_PIXELS)
+    covered = window.within(layers.extent, _MOST_PIXELS)
     if covered is not None:
         picture, hint = _picture(run, covered, background)
 
-    drawn = source.ids_in(view.widened(_MARKS_BEYOND * view.width))
+    drawn = layers.ids_in(view.widened(_MARKS_BEYOND * view.width))
     if is_crowded or window.pixel_size > _COARSEST_MARKED_PIXEL:
         drawn = drawn[:0]
         hint = "Zoom in to see single trees."
-    layers = {
+    tables = {
         "crowns": outlines(
-            source.polygons(drawn if "crowns" in overlays else drawn[:0]), source.frame
+            layers.polygons(drawn if "crowns" in overlays else drawn[:0]), layers.frame
         ),
         "stands": _stand_borders(run),
-        "tops": top_dots(source.tops.loc[drawn if "tops" in overlays else drawn[:0]]),
-        **match_layers(run.evaluation if "matches" in overlays else None, source.frame),
+        "tops": top_dots(layers.tops.loc[drawn if "tops" in overlays else drawn[:0]]),
+        **match_tables(run.evaluation if "matches" in overlays else None, layers.frame),
     }
-    return _Painting(run, picture, layers, hint)
+    return _Painting(run, picture, tables, hint)
 
 
 def _rectangle(extent: Extent | None) -> Columns:
@@ -150,15 +155,15 @@ class Maps:
         self._shown_files: set[Path | None] = {None}
         self._backdrop_place: Any = None
         self._asked_window: MapWindow | None = None
-        self._lane = session.lane(self._show)
+        self._queue = session.queue(self._show)
 
-        labels = {background.label: name for name, background in BACKGROUNDS.items()}
-        self.background = dressed(pn.widgets.Select(options=labels, width=180))
+        self._backgrounds = BACKGROUNDS
+        self.background = styled(pn.widgets.Select(options=_menu(BACKGROUNDS), width=180))
         self.background.css_classes = ["background"]
-        self.overlays = dressed(
+        self.overlays = styled(
             pn.widgets.CheckBoxGroup(options=OVERLAYS, value=["tops"], inline=True, align="center")
         )
-        self._facts = text(name="tree-facts", css=_FACTS_STYLE, sizing_mode=None)
+        self._facts = text(name="tree-facts", css=static("selection.css"), sizing_mode=None)
         set_shown(self._facts, False)
         self._captions = []
         self._sides = []
@@ -167,27 +172,18 @@ class Maps:
             on_mouse(figure.plot, Tap, self._tapped)
             on_mouse(figure.plot, DoubleTap, self._tapped)
             on_mouse(figure.plot, SelectionGeometry, self._boxed)
-            caption = text(name=f"headline-{name}", css=_CAPTION_STYLE, sizing_mode=None)
+            caption = text(name=f"headline-{name}", css=static("caption.css"), sizing_mode=None)
             self._captions.append(caption)
-            self._sides.append(
-                pn.Column(
-                    pn.pane.Bokeh(figure.plot, margin=0, styles=SHRINKING),
-                    caption,
-                    sizing_mode="stretch_both",
-                    styles=SHRINKING | {"position": "relative"},
-                    css_classes=[f"map-{name}"],
-                    visible=name == "a",
-                )
-            )
+            side = filling(figure.plot, caption, name=f"map-{name}", styles=_HOLDS_LABELS)
+            self._sides.append(side)
+        self._sides[1].visible = False
         self._sides[0].append(self._facts)
         self.layout = line(*self._sides, gap=2, sizing_mode="stretch_both", styles=SHRINKING)
 
         self.background.param.watch(lambda event: self._change_background(), "value")
         self.overlays.param.watch(lambda event: self._repaint(), "value")
-        session.param.watch(lambda *events: self._take_runs(), "runs")
-        session.param.watch(
-            lambda *events: self._mark(), ["selection", "tool", "split_tops", "area", "strip"]
-        )
+        session.on_change(self._take_runs, "runs")
+        session.on_change(self._mark, "selection", "tool", "split_tops", "area", "strip")
         session.param.watch(lambda event: self._change_tool(event.old, event.new), "tool")
         session.param.watch(lambda event: self._look_at(event.new), "focus", onlychanged=False)
 
@@ -200,7 +196,7 @@ class Maps:
         if session.tool == "split":
             session.mark_top(x, y, reach=2 * reach)
             return
-        tree_id = session.run.source.tree_at(x, y, reach)
+        tree_id = session.run.layers.tree_at(x, y, reach)
         session.select([] if tree_id is None else [tree_id], adds)
 
     def _tapped(self, event: Tap | DoubleTap) -> None:
@@ -219,9 +215,9 @@ class Maps:
         bottom, top = sorted([box["y0"], box["y1"]])
         extent = Extent(left, bottom, right, top)
         if session.tool == "area":
-            session.param.update(area=extent.overlap(session.run.source.extent), tool="select")
+            session.param.update(area=extent.overlap(session.run.layers.extent), tool="select")
         else:
-            session.select(session.run.source.ids_in(extent))
+            session.select(session.run.layers.ids_in(extent))
 
     def _change_tool(self, earlier: str, tool: str) -> None:
         # Only an area needs the drag. Otherwise it stays what the user chose in the toolbar.
@@ -235,7 +231,7 @@ class Maps:
 
     def _show_new_files(self, run: Run) -> None:
         """Put a reference or an image on the map when it has just been added."""
-        inputs = run.job.inputs
+        inputs = run.request.inputs
         if run.evaluation is not None and inputs.reference not in self._shown_files:
             self._shown_files.add(inputs.reference)
             self._switch_on("matches")
@@ -244,10 +240,11 @@ class Maps:
             self.background.value = "image"
 
     def _change_background(self) -> None:
-        if BACKGROUNDS[self.background.value].colouring in (None, "height"):
+        colouring = self._backgrounds[self.background.value].colouring
+        if colouring in (None, "height"):
             # Nothing else would tell the trees apart.
             self._switch_on("crowns")
-        self._session.need("map", BACKGROUNDS[self.background.value].colouring)
+        self._session.need("map", colouring)
         self._repaint()
 
     def _look_at(self, extent: Extent) -> None:
@@ -256,17 +253,21 @@ class Maps:
         self._repaint()
 
     def _take_runs(self) -> None:
-        source = self._session.runs[0].source
+        run = self._session.runs[0]
+        layers = run.layers
         self._sides[1].visible = len(self._session.runs) > 1
         # The zoom is kept as long as the scan is the same. Its grid may differ by a cell.
-        inputs = self._session.runs[0].job.inputs
-        place = (inputs.scan, inputs.area, source.frame.origin, source.frame.xy_unit)
+        inputs = run.request.inputs
+        place = (inputs.scan, inputs.area, layers.frame.origin, layers.frame.xy_unit)
         if place != self._place:
             self._place = place
-            whole = source.extent.widened(_MARGIN * max(source.extent.width, source.extent.height))
+            whole = layers.extent.widened(_MARGIN * max(layers.extent.width, layers.extent.height))
             with changing(self.layout):
                 self._viewport.look_at(whole, whole)
-        self._show_new_files(self._session.runs[0])
+        self._backgrounds = _backgrounds(run)
+        chosen = self.background.value if self.background.value in self._backgrounds else "trees"
+        self.background.param.update(options=_menu(self._backgrounds), value=chosen)
+        self._show_new_files(run)
         self._repaint()
 
     def _repaint_if_moved(self) -> None:
@@ -281,7 +282,7 @@ class Maps:
             return
         # These are read here, since they may change again while the work is being done.
         window = self._asked_window = self._viewport.window
-        background = self.background.value
+        background = self._backgrounds[self.background.value]
         overlays = self.overlays.value
         place = self._place
         needs_backdrop = place != self._backdrop_place
@@ -290,10 +291,10 @@ class Maps:
             paintings = [_paint(run, window, background, overlays) for run in runs]
             backdrop = None
             if needs_backdrop:
-                backdrop = place, pictures.backdrop(runs[0].source, _BACKDROP_PIXELS)
+                backdrop = place, pictures.backdrop(runs[0].layers, _BACKDROP_PIXELS)
             return paintings, window, backdrop
 
-        self._lane.request(paint)
+        self._queue.request(paint)
 
     def _show(self, answer: tuple[list[_Painting], MapWindow, Any]) -> None:
         paintings, window, backdrop = answer
@@ -306,9 +307,8 @@ class Maps:
                 paintings, self._figures, self._captions, strict=False
             ):
                 figure.show_picture(painting.picture)
-                figure.fill(painting.layers)
-                hint = f"<small>{painting.hint}</small>" if painting.hint else ""
-                caption.object = notices.caption(painting.run) + hint
+                figure.fill(painting.tables)
+                caption.object = prose(notices.caption(painting.run), remark=painting.hint)
         self._session.window = window
         self._mark()
         self._session.param.trigger("painted")
@@ -318,24 +318,24 @@ class Maps:
         session = self._session
         if session.run is None:
             return
-        source = session.run.source
+        layers = session.run.layers
         selected = np.array(session.selection, int)
         if len(selected) > MOST_TREES_DRAWN:
-            in_view = source.ids_in(self._viewport.window.extent)
+            in_view = layers.ids_in(self._viewport.window.extent)
             selected = np.intersect1d(selected, in_view)[:MOST_TREES_DRAWN]
-        layers = {
-            "selected": outlines(source.polygons(selected), source.frame),
+        tables = {
+            "selected": outlines(layers.polygons(selected), layers.frame),
             "clicks": positions(session.split_tops),
             "area": _rectangle(session.area),
-            "strip": _rectangle(session.strip and session.strip.across(source.extent)),
+            "strip": _rectangle(session.strip and session.strip.across(layers.extent)),
         }
         with changing(self.layout):
             for figure in self._figures:
-                figure.fill(layers)
+                figure.fill(tables)
             if session.selection:
-                self._facts.object = notices.selection_facts(source, session.selection)
+                self._facts.object = notices.selection_facts(session.run, session.selection)
                 # The card keeps out of the way of the trees that it is about.
-                x, _ = source.around(np.array(session.selection), margin=0).centre
+                x, _ = layers.around(np.array(session.selection), margin=0).centre
                 is_east = x > self._viewport.window.extent.centre[0]
                 self._facts.styles = self._facts.styles | (_AT_LEFT if is_east else _AT_RIGHT)
             set_shown(self._facts, bool(session.selection) and session.tool == "select")

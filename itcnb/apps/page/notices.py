@@ -1,74 +1,54 @@
 """What the dashboard says about a run: its headline, its scores, and its errors and warnings."""
 
-from collections.abc import Callable, Iterable
-from html import escape
+from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from itcnb.apps.page.theme import button, line, set_shown, stack, text
-from itcnb.apps.session import Session
-from itcnb.apps.workbench.problems import in_page_words
+from itcnb.apps.page.widgets import (
+    TextPane,
+    button,
+    html,
+    line,
+    prose,
+    set_shown,
+    stack,
+    static,
+    text,
+)
+from itcnb.apps.session import WORKING, Session
+from itcnb.apps.workbench.controls import in_page_words
 from itcnb.apps.workbench.runs import Run, Totals
-from itcnb.core.units import decimals_for
-from itcnb.forestry.output.tables import STAND_COLUMNS
+from itcnb.core.cloud import CLASS_NAMES
+from itcnb.core.notes import Note, warnings_among, worded
+from itcnb.core.units import decimals_for, unit_name
+from itcnb.forestry.tables import STAND_COLUMNS
+from itcnb.results.columns import SIZES, Column
 from itcnb.results.provenance import method_name
-from itcnb.views.canvas.sources import Source
-from itcnb.views.reports.document import number, percent, warnings_and_remarks
-from itcnb.views.reports.result import scanned_hectares
+from itcnb.views.html import as_text, number, percent
+from itcnb.views.reports.report import scanned_hectares
 
-#: The label, the unit and the decimals of each measure of a tree that is worth showing.
-MEASURES = {
-    "height": ("Height", "m", 1),
-    "crown_area": ("Crown area", "m²", 1),
-    "longest_spread": ("Crown width", "m", 1),
-    "crown_base": ("Crown base", "m", 1),
-    "crown_volume": ("Crown volume", "m³", 0),
-    "confidence": ("Confidence", "", 2),
-    "shape_probability": ("Shape probability", "", 2),
-}
-_UNSHOWN = {"x", "y", "ground_elevation", "cross_spread", "orientation", "n_points", "edge"}
-
-_TITLE_STYLE = """
-:host { color: #fff; } b { font-size: 20px; letter-spacing: -.02em; margin-right: 8px; }
-div { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
-"""
-_HEADLINE_STYLE = """
-.figures { display: flex; flex-wrap: wrap; gap: 0 clamp(14px, 2.6cqw, 44px); height: 42px;
-  overflow: hidden; color: #fff; white-space: nowrap; }
-b { display: block; font-size: 20px; line-height: 24px; font-variant-numeric: tabular-nums; }
-span { font-size: 12px; color: #c9e0d3; }
-"""
-# It fades in after a moment, so that quick work does not make it flicker.
-_ACTIVITY_STYLE = """
-:host { position: absolute !important; top: 100px; left: 8px; z-index: 3; pointer-events: none; }
-.busy { padding: 4px 11px; border-radius: 14px; background: var(--ink); color: #fff; opacity: 0;
-  animation: appear .2s .5s forwards; }
-.busy.long { opacity: 1; animation: none; }
-@keyframes appear { to { opacity: 1; } }
-"""
-_QUESTION = """<h3>Set your corrections aside?</h3>This change finds the trees anew, and corrections
-do not carry over. While this page is open, they come back if you return to the present scan and
-settings."""
 _NOTICE = {"padding": "9px 12px", "border-radius": "8px", "box-shadow": "0 2px 8px #0005"}
 _OVER_THE_MAP = {"position": "absolute", "top": "100px", "left": "8px", "z-index": "4"}
-
-
-_UNSHOWN |= {"ensemble_trees", "ensemble_members"}
-_TOTALS_WITH_RANGE = {"stems_per_ha": 0, "basal_area": 1, "biomass": 0, "carbon": 0}
-_PLAIN_TOTALS = {"mean_dbh": 0, "top_height": 1}
-_ON_F1 = (
-    "F1, over the map, joins the share of reference trees that were found and the share of found "
-    "trees that are real. It is 1 if both are perfect."
+_NOTICE_WIDTH = {"width": "min(560px, calc(100% - 56px))"}
+_QUESTION = (
+    "This change finds the trees anew, and corrections do not carry over. While this page is open, "
+    "they come back if you return to the present scan and settings."
 )
+
+# The totals that are shown, with their decimals.
+_TOTALS = {
+    "stems_per_ha": 0,
+    "basal_area": 1,
+    "biomass": 0,
+    "carbon": 0,
+    "mean_dbh": 0,
+    "top_height": 1,
+}
 _MOST_STANDS_LISTED = 30
-_MOST_OWN_COLUMNS = 3
-
-
-def own_columns(source: Source) -> list[str]:
-    """The first few columns that the user added to the trees, such as a species."""
-    names = [name for name in source.table if name not in MEASURES and name not in _UNSHOWN]
-    return names[:_MOST_OWN_COLUMNS]
+# With more, a tree's details would not fit on the map. The table has them all.
+_MOST_DETAILS = 16
 
 
 def plural(count: int, thing: str) -> str:
@@ -76,184 +56,134 @@ def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
-def _rows(rows: Iterable[tuple[str, ...]], kind: str = "") -> str:
-    """A table whose rows are a label, a value, and perhaps a remark on it."""
-    lines = []
-    for label, value, *remark in rows:
-        aside = "".join(f" <small>{escape(words)}</small>" for words in remark)
-        lines.append(f"<tr><th>{escape(label)}</th><td>{escape(value)}{aside}</td></tr>")
-    return f"<table class='{kind}'>{''.join(lines)}</table>"
+def column_in_words(column: Column) -> str:
+    """A column's heading for the middle of a sentence, where "NDVI" must keep its capitals."""
+    heading = column.heading
+    return heading if heading[1:2].isupper() else heading[:1].lower() + heading[1:]
 
 
-def _paragraphs(texts: Iterable[str], kind: str = "") -> str:
-    return "".join(f"<p class='{kind}'>{escape(text)}</p>" for text in texts if text)
+def cell_text(value: Any, column: Column) -> str:
+    """A value of a column of the trees, without its unit."""
+    if pd.isna(value):
+        return ""
+    # An edit turns a user's whole numbers, such as years, into floats.
+    if isinstance(value, float) and value.is_integer() and column.on_edit != "measured":
+        return str(int(value))
+    return as_text(value, column.decimals)
 
 
-def headline(run: Run) -> str:
-    """A few figures for the top of the page."""
-    table = run.source.table
-    figures = [(f"{len(table):,}", "trees")]
+def _with_unit(value: Any, column: Column) -> str:
+    return f"{cell_text(value, column)} {column.unit}".strip()
+
+
+def _headline(run: Run) -> str:
+    table = run.layers.table
+    figures = {"trees": f"{len(table):,}"}
     if run.result is not None:
-        figures.append((number(len(table) / scanned_hectares(run.result), 0), "per hectare"))
-    figures.append((f"{number(table.height.median(), 1)} m", "typical height"))
-    figures.append((f"{number(table.height.max(), 1)} m", "tallest tree"))
+        figures["per hectare"] = number(len(table) / scanned_hectares(run.result), 0)
+    figures["typical height"] = f"{number(table.height.median(), 1)} m"
+    figures["tallest tree"] = f"{number(table.height.max(), 1)} m"
     if run.evaluation is not None:
-        scores = run.evaluation.scores
-        figures.append((percent(scores["recall"]), "of reference found"))
+        figures["of reference found"] = percent(run.evaluation.scores["recall"])
         if not run.evaluation.sample:
-            figures.append((percent(scores["precision"]), "of those found are real"))
-    cells = (f"<div><b>{value}</b><span>{label}</span></div>" for value, label in figures)
-    return f"<div class='figures'>{''.join(cells)}</div>"
+            figures["of those found are real"] = percent(run.evaluation.scores["precision"])
+    name = run.request.inputs.name + (" (simulated)" if hasattr(run.opened.plot, "stems") else "")
+    return html("header", name=name, figures=figures)
 
 
 def caption(run: Run) -> str:
-    """The line over a map: the method, the number of trees, and their score."""
-    words = f"{method_name(run.method)}: {plural(len(run.source.table), 'tree')}"
+    """The words over a map: the method, the number of trees, and their score."""
+    words = f"{method_name(run.method)}: {plural(len(run.layers.table), 'tree')}"
     if run.is_draft:
         words += ", a draft"
     if run.evaluation is not None and not run.evaluation.sample:
         words += f", F1 {number(run.evaluation.scores['f1'], 2)}"
     if run.result is not None and run.result.edits:
         words += f", {plural(len(run.result.edits), 'correction')}"
-    return escape(words)
+    return words
 
 
-def as_text(value: Any) -> str:
-    """A value from one of the user's own columns."""
-    if pd.isna(value):
-        return ""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _with_unit(value: float, name: str) -> str:
-    _, unit, decimals = MEASURES[name]
-    return f"{number(value, decimals)} {unit}".strip()
-
-
-def selection_facts(source: Source, selection: tuple[int, ...]) -> str:
+def selection_facts(run: Run, selection: tuple[int, ...]) -> str:
     """The measures of the selected tree, or a summary if there are several."""
-    trees = source.table.loc[list(selection)]
+    trees = run.layers.table.loc[list(selection)]
+    legend = run.legend
     if len(trees) > 1:
-        heights = f"{number(trees.height.min(), 1)} to {_with_unit(trees.height.max(), 'height')}"
-        area = _with_unit(trees.crown_area.sum(), "crown_area")
-        rows = [("Height", heights), ("Crown area", area)]
-        return f"<h3>{len(trees):,} trees selected</h3>{_rows(rows, 'numbers')}"
+        height, area = legend["height"], legend["crown_area"]
+        heights = (
+            f"{cell_text(trees.height.min(), height)} to {_with_unit(trees.height.max(), height)}"
+        )
+        rows = [(height.label, heights), (area.label, _with_unit(trees.crown_area.sum(), area))]
+        return html("selection", title=f"{len(trees):,} trees selected", rows=rows, remarks=[])
 
     (tree,) = trees.to_dict("records")
-    known = [name for name in MEASURES if pd.notna(tree.get(name))]
-    rows = [(MEASURES[name][0], _with_unit(tree[name], name)) for name in known]
-    rows += [(name, as_text(tree[name])) for name in own_columns(source)]
-    decimals = decimals_for(source.frame.xy_unit) + 1
+    known = [name for name in (*SIZES, *run.added_columns) if pd.notna(tree.get(name))]
+    rows = [(legend[name].label, _with_unit(tree[name], legend[name])) for name in known]
+    decimals = decimals_for(run.layers.frame.xy_unit) + 1
     remarks = [f"At {tree['x']:.{decimals}f}, {tree['y']:.{decimals}f}"]
     if tree["edge"]:
         remarks.append("Cut by the edge of the scan")
-    return f"<h3>Tree {selection[0]}</h3>{_rows(rows, 'numbers')}{_paragraphs(remarks, 'muted')}"
-
-
-def _total_rows(stand: pd.Series) -> list[tuple[str, ...]]:
-    rows: list[tuple[str, ...]] = []
-    for name, decimals in (_TOTALS_WITH_RANGE | _PLAIN_TOTALS).items():
-        column = STAND_COLUMNS[name]
-        unit = column.unit.replace("stems/ha", "per ha")
-        row: tuple[str, ...] = (column.label, f"{number(stand[name], decimals)} {unit}")
-        if name in _TOTALS_WITH_RANGE:
-            low, high = (number(stand[f"{name}_{end}"], decimals) for end in ("low", "high"))
-            row += (f"({low} to {high})",)
-        rows.append(row)
-    return [*rows, ("Canopy cover", percent(stand.canopy_cover))]
+    if len(rows) > _MOST_DETAILS:
+        remarks.append(f"The table has {len(rows) - _MOST_DETAILS} more")
+    title = f"Tree {selection[0]}"
+    return html("selection", title=title, rows=rows[:_MOST_DETAILS], remarks=remarks)
 
 
 def stand_totals(totals: Totals) -> str:
     """The totals of the whole scan, what they rest on, and those of each stand."""
     stock = totals.stock
     overall = stock.overall
-    if overall.basis == "corrected":
-        basis = "Fitted to the reference's stems, and corrected for those that the scan cannot see."
-    elif stock.stems is not None:
-        basis = "Diameters are fitted to the reference. Stems that the scan cannot see are missing."
-    else:
-        basis = (
-            "Of the visible trees, by a general equation that can be a third off. For surer "
-            "totals, add reference trees with diameters."
-        )
-    warnings, _ = warnings_and_remarks(stock.notes)
-    parts = [
-        _rows(_total_rows(overall), "numbers"),
-        _paragraphs([f"In brackets: where the truth lies nine times in ten. {basis}"], "muted"),
-        _paragraphs(["Trees whose top lies beyond the scan's edge are not counted here."], "muted"),
-        _paragraphs(warnings, "caution"),
+    rows = []
+    for name, decimals in _TOTALS.items():
+        column = STAND_COLUMNS[name]
+        unit = column.unit.replace("stems/ha", "per ha")
+        ends = [number(end, decimals) for end in overall.filter([f"{name}_low", f"{name}_high"])]
+        interval = f"({' to '.join(ends)})" if ends else ""
+        rows.append((column.label, f"{number(overall[name], decimals)} {unit}", interval))
+    rows.append(("Canopy cover", percent(overall.canopy_cover), ""))
+    listed = stock.stands.head(_MOST_STANDS_LISTED).itertuples()
+    stands = [(row.stand, f"{number(row.basal_area, 1)} m²/ha") for row in listed]
+    warnings = [worded(in_page_words(note, "reference")) for note in warnings_among(stock.notes)]
+    return html("totals", totals=totals, rows=rows, warnings=warnings, stands=stands)
+
+
+def _scan_facts(run: Run) -> list[tuple[str, str]]:
+    scan, scene, extent = run.trees.scan, run.opened.scene, run.layers.extent
+    facts = [
+        ("Extent", f"{extent.width:,.0f} m × {extent.height:,.0f} m"),
+        ("CRS", scan.frame.crs.name if scan.frame.crs else "none"),
     ]
-    if totals.without_field:
-        parts.append(_paragraphs([f"The reference was not used: {totals.without_field}"], "muted"))
-    if len(stock.stands) > 1:
-        listed = stock.stands.head(_MOST_STANDS_LISTED)
-        areas = [
-            (str(row.stand), f"{number(row.basal_area, 1)} m²/ha") for row in listed.itertuples()
-        ]
-        parts += ["<h3>Basal area of each stand</h3>", _rows(areas, "numbers")]
-    return "".join(parts)
+    if not scan.has_cloud:
+        return [*facts, ("Cells", f"{scan.grid.resolution:g} m wide")]
+    facts.append(("Density", f"{scan.density:.3g} points/m²"))
+    if scene is None:
+        return facts
+    cloud = scene.cloud
+    z = cloud.z[scene.points.index]
+    codes, counts = np.unique(cloud.classification, return_counts=True)
+    classes = [
+        f"{code} {CLASS_NAMES.get(code, '')} ({n:,})" for code, n in zip(codes, counts, strict=True)
+    ]
+    return [
+        ("Cloud", plural(len(cloud), "point")),
+        *facts,
+        ("Z", f"{z.min():,.1f} to {z.max():,.1f} m"),
+        ("Units", f"{unit_name(cloud.xy_unit)} across, {unit_name(cloud.z_unit)} up"),
+        ("Classes", ", ".join(classes)),
+    ]
 
 
 def scan_report(run: Run) -> str:
     """What the scan holds, what looks wrong in it, and what was assumed."""
-    remarks = [note for note in run.notes if not note.startswith("Warning")]
-    scene = run.opened.scene
-    if scene is None or run.plot is None:
-        extent = run.source.extent
-        crs = run.source.frame.crs
-        title = f"Survey {run.job.inputs.name}"
-        facts = [
-            ("Extent", f"{extent.width:,.0f} m × {extent.height:,.0f} m"),
-            ("CRS", crs.name if crs else "none"),
-        ]
-        origin: list[str] = []
-    else:
-        # A scan prints as a title, and then a line for each fact with its label in front.
-        title, *lines = repr(scene.source).splitlines()
-        title = f"{run.job.inputs.name}: {title.rpartition(': ')[2]}"
-        labelled = [line.split(maxsplit=1) for line in lines]
-        facts = [
-            (label[0].upper() + label[1:], fact) for label, fact in labelled if label != "note"
-        ]
-        facts = [(label, in_page_words(fact).text) for label, fact in facts]
-        credit = f"{run.plot.credit}; licence: {run.plot.licence}." if run.plot.credit else ""
-        origin = [run.plot.description, credit]
-    parts = [_paragraphs(run.warnings, "caution"), f"<h3>{escape(title)}</h3>", _rows(facts)]
-    if run.evaluation is not None:
-        origin.append(_ON_F1)
-    return "".join([*parts, _paragraphs(remarks), _paragraphs(origin, "muted")])
+    warnings = [worded(note) for note in warnings_among(run.notes)]
+    remarks = [note for note in run.notes if note.level == "info"]
+    return html("scan", run=run, rows=_scan_facts(run), warnings=warnings, remarks=remarks)
 
 
-_OVER_THE_MAP |= {"width": "min(560px, calc(100% - 56px))"}
-
-
-class Header:
-    """The scan's name and a few figures."""
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._title = text("<div><b>itcnb</b></div>", css=_TITLE_STYLE, align="center")
-        self._title.styles = {
-            "flex": "0 0 calc(clamp(272px, 19cqw, 340px) - 14px)",
-            "min-width": "0",
-        }
-        self._figures = text("<div class='figures'></div>", name="headline", css=_HEADLINE_STYLE)
-        self._figures.styles = {"min-width": "0"}
-        self.layout = line(
-            self._title,
-            self._figures,
-            gap=10,
-            styles={"padding": "6px 14px", "background": "#17402e"},
-        )
-        session.param.watch(lambda event: self._update(), "painted")
-
-    def _update(self) -> None:
-        run = self._session.runs[0]
-        name = run.job.inputs.name
-        if run.plot is not None and hasattr(run.plot, "stems"):
-            name += " (simulated)"
-        self._title.object = f"<div><b>itcnb</b>{escape(name)}</div>"
-        self._figures.object = headline(run)
+def header(session: Session) -> TextPane:
+    """The scan's name and a few figures, which follow the map."""
+    pane = text(html("header", name="", figures={}), name="headline", css=static("header.css"))
+    session.on_change(lambda: pane.param.update(object=_headline(session.runs[0])), "painted")
+    return pane
 
 
 class Notices:
@@ -261,11 +191,13 @@ class Notices:
 
     def __init__(self, session: Session, answered: Callable[[bool], Any]) -> None:
         self._session = session
-        self._dismissed_warnings: list[str] = []
-        self.activity = text(name="activity", css=_ACTIVITY_STYLE, sizing_mode=None)
+        self._dismissed_kinds: set[Hashable] = set()
+        self.activity = text(name="activity", css=static("activity.css"), sizing_mode=None)
         self.problem = text(name="problem", visible=False)
         self._warning = text(name="warning")
-        self._question = text(_QUESTION, name="question")
+        self._question = text(
+            prose(_QUESTION, title="Set your corrections aside?"), name="question"
+        )
         self.keep = button("Cancel the change", lambda: answered(False), is_main=True)
         self.go_on = button("Go on without them", lambda: answered(True))
 
@@ -278,11 +210,11 @@ class Notices:
             visible=False,
         )
         boxes = (self._question_box, self._problem_box, self._warning_box)
-        self.layout = stack(*boxes, gap=6, sizing_mode=None, styles=_OVER_THE_MAP)
-        session.param.watch(lambda event: self._show_activity(), "activity")
-        session.param.watch(lambda *events: self._show_problems(), ["problems", "mishap"])
-        session.param.watch(lambda event: self._ask(), "question")
-        session.param.watch(lambda event: self._warn(), "painted")
+        self.layout = stack(*boxes, gap=6, sizing_mode=None, styles=_OVER_THE_MAP | _NOTICE_WIDTH)
+        session.on_change(self._show_activity, "activity")
+        session.on_change(self._show_problems, "problems", "mishap")
+        session.on_change(self._ask, "question")
+        session.on_change(self._warn, "painted")
 
     def _box(self, words: Any, dismiss: Callable[[], None], colour: str) -> Any:
         close = button("Close", dismiss, width=60)
@@ -292,37 +224,34 @@ class Notices:
 
     def _show_activity(self) -> None:
         stage = self._session.activity
-        kind = "busy" if stage == "Working" else "busy long"
-        self.activity.object = f"<div class='{kind}'>{escape(stage)}…</div>" if stage else ""
+        self.activity.object = html("activity", stage=stage, is_long=stage != WORKING)
 
     def _show_problems(self) -> None:
-        session = self._session
-        problems = filter(None, [session.mishap, *session.problems])
-        html = "<br><br>".join(escape(problem.text) for problem in problems)
-        self.problem.param.update(object=html, visible=bool(html))
-        set_shown(self._problem_box, bool(html))
+        problems = list(filter(None, [self._session.mishap, *self._session.problems]))
+        self.problem.param.update(
+            object=html("problems", problems=problems), visible=bool(problems)
+        )
+        set_shown(self._problem_box, bool(problems))
 
     def _dismiss_problem(self) -> None:
         self._session.param.update(mishap=None, problems=())
 
-    def _warnings(self) -> list[str]:
-        warnings = self._session.runs[0].warnings
-        return [warning for warning in warnings if _topic(warning) not in self._dismissed_warnings]
+    def _kind(self, warning: Note) -> Hashable:
+        """A closed warning stays closed for its scan, though its numbers change with a setting."""
+        # An early release's notes, and those of a user's method, have no code of their own.
+        code = warning.cause if warning.code == "other" else warning.code
+        return self._session.runs[0].request.inputs.scan, code
 
     def _warn(self) -> None:
-        warnings = self._warnings()
-        more = f" <small>{len(warnings) - 1} more under Scan.</small>" if len(warnings) > 1 else ""
-        self._warning.object = escape(warnings[0]) + more if warnings else ""
-        set_shown(self._warning_box, bool(warnings))
+        warnings = warnings_among(self._session.runs[0].notes)
+        new = [worded(note) for note in warnings if self._kind(note) not in self._dismissed_kinds]
+        more = f"{len(new) - 1} more under Scan." if len(new) > 1 else ""
+        self._warning.object = prose(new[0], remark=more) if new else ""
+        set_shown(self._warning_box, bool(new))
 
     def _dismiss_warning(self) -> None:
-        self._dismissed_warnings += map(_topic, self._warnings())
+        self._dismissed_kinds.update(map(self._kind, warnings_among(self._session.runs[0].notes)))
         self._warn()
 
     def _ask(self) -> None:
         self._question_box.visible = self._session.question is not None
-
-
-def _topic(warning: str) -> str:
-    """A warning without its numbers, which change with every setting."""
-    return "".join(letter for letter in warning if not letter.isdigit())

@@ -1,7 +1,6 @@
 """The tabs beside the map, with the section and the 3-D view. Only the open one is redrawn."""
 
 from collections.abc import Callable
-from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,21 +10,28 @@ from bokeh.models import ColumnDataSource, WheelZoomTool
 
 from itcnb.apps.page import notices
 from itcnb.apps.page.map_figure import bare_figure
-from itcnb.apps.page.sizes_view import SizesView
-from itcnb.apps.page.table_view import TableView
-from itcnb.apps.page.theme import SHRINKING, Pages, dressed, line, stack, text
+from itcnb.apps.page.measure_views import SizesView, TableView, TabView
+from itcnb.apps.page.widgets import (
+    Pages,
+    filling,
+    html,
+    line,
+    on_release,
+    prose,
+    styled,
+    text,
+)
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import changing, on_mouse
-from itcnb.apps.widgets import on_release
-from itcnb.apps.workbench.problems import Problem
+from itcnb.apps.workbench.controls import Problem
 from itcnb.apps.workbench.runs import Run
 from itcnb.views.axes import Extent, Viewport
+from itcnb.views.canvas.layers import Dots, TreeLayers
 from itcnb.views.canvas.pictures import NO_PICTURE, Picture, dot_colours, points_from_the_side
 from itcnb.views.canvas.relief import Raster
-from itcnb.views.canvas.sources import Dots, Source
 from itcnb.views.canvas.stand_in_3d import POINT_BUDGET, StandFigure, thinned
+from itcnb.views.colours import Scale
 from itcnb.views.figures.sections import SOUTH_NORTH, WEST_EAST, Strip
-from itcnb.views.scales import Scale
 
 _DIRECTIONS = {"West to east": WEST_EAST, "South to north": SOUTH_NORTH}
 # In metres: the room under the ground and over the tallest tree, and beside a selected one.
@@ -37,15 +43,14 @@ _OVER_THE_FIGURE = {"position": "absolute", "top": "8px", "z-index": "2"}
 _CAPTION_STYLE = ":host { pointer-events: none; background: #fffc; border-radius: 4px; }"
 
 
-class SectionView:
+class SectionView(TabView):
     """A click on a point selects its tree. The map shows the strip while this is open."""
 
     def __init__(self, session: Session) -> None:
-        self._session = session
-        self._is_open = False
+        super().__init__(session)
         self._followed: Any = None
         self._tree_ids: Raster | None = None
-        self._lane = session.lane(self._show)
+        self._queue = session.queue(self._show)
 
         wheel = WheelZoomTool(zoom_on_axis=False, visible=False)
         self._plot = bare_figure(["pan", wheel], y_axis_label="height (m)", name="section")
@@ -57,44 +62,36 @@ class SectionView:
         on_mouse(self._plot, Tap, self._tapped)
         self._viewport = Viewport(self._plot, moved=self._repaint)
 
-        self.direction = dressed(pn.widgets.Select(options=_DIRECTIONS, width=122, align="end"))
-        self.position = dressed(
+        self.direction = styled(pn.widgets.Select(options=_DIRECTIONS, width=122, align="end"))
+        self.position = styled(
             pn.widgets.FloatSlider(label="At (m)", end=1, step=0.5, format="0[.]0")
         )
-        self.width = dressed(pn.widgets.IntSlider(label="Width (m)", start=1, end=20, value=5))
-        self.layout = stack(
-            line(self.direction, self.position, self.width, gap=12),
-            pn.pane.Bokeh(self._plot, margin=0, styles=SHRINKING),
-            sizing_mode="stretch_both",
-            styles=SHRINKING,
-            css_classes=["section"],
-        )
-        on_release(self.direction, self._follow)
+        self.width = styled(pn.widgets.IntSlider(label="Width (m)", start=1, end=20, value=5))
+        controls = line(self.direction, self.position, self.width, gap=12)
+        self.layout = filling(controls, self._plot, name="section", gap=10)
+        on_release(self.direction, self._update_if_open)
         on_release(self.position, self._repaint)
         on_release(self.width, self._repaint)
-        session.param.watch(lambda *events: self._follow(), ["painted", "selection"])
 
     def set_open(self, is_open: bool) -> None:
         """Say whether the view is on the page."""
-        self._is_open = is_open
-        if is_open:
-            self._follow()
-        else:
+        super().set_open(is_open)
+        if not is_open:
             self._session.strip = None
 
-    def _follow(self) -> None:
+    def _update(self, run: Run) -> None:
         """Lay the strip through the selection or the map's view, if either has changed."""
         session = self._session
-        if not self._is_open or session.run is None or session.window is None:
+        if session.window is None:
             return
-        source = session.run.source
-        target = session.window.extent.overlap(source.extent) or source.extent
+        layers = run.layers
+        target = session.window.extent.overlap(layers.extent) or layers.extent
         if session.selection:
-            target = source.around(np.array(session.selection), _BESIDE_SELECTED)
-        followed = (target, self.direction.value, source.extent)
+            target = layers.around(np.array(session.selection), _BESIDE_SELECTED)
+        followed = (target, self.direction.value, layers.extent)
         if followed != self._followed:
             self._followed = followed
-            self._lay_through(target, source.extent, source.tallest)
+            self._lay_through(target, layers.extent, layers.tallest)
         self._repaint()
 
     def _lay_through(self, target: Extent, whole: Extent, tallest: float) -> None:
@@ -112,11 +109,11 @@ class SectionView:
         session = self._session
         if not self._is_open or session.run is None:
             return
-        source = session.run.source
+        layers = session.run.layers
         strip = session.strip = Strip(self.direction.value, self.position.value, self.width.value)
         window = self._viewport.window
         selection = session.selection
-        self._lane.request(lambda: points_from_the_side(source, window, strip, "tree", selection))
+        self._queue.request(lambda: points_from_the_side(layers, window, strip, "tree", selection))
 
     def _show(self, answer: tuple[Picture, Raster]) -> None:
         picture, self._tree_ids = answer
@@ -126,9 +123,7 @@ class SectionView:
     def _tapped(self, event: Tap) -> None:
         if self._tree_ids is not None:
             tree_id = int(self._tree_ids.at(np.array(event.x), np.array(event.y)))
-            self._session.select(
-                [tree_id], adds=event.modifiers["shift"] or event.modifiers["ctrl"]
-            )
+            self._session.select([tree_id], event.modifiers["shift"] or event.modifiers["ctrl"])
 
 
 class _Cloud(NamedTuple):
@@ -139,15 +134,15 @@ class _Cloud(NamedTuple):
     words: str
 
 
-def _cloud(source: Source, view: Extent, by: str, kind: str) -> _Cloud:
-    in_view = source.dots(view)
+def _cloud(layers: TreeLayers, view: Extent, by: str, kind: str) -> _Cloud:
+    in_view = layers.dots(view)
     dots = in_view.take(thinned(len(in_view.x), POINT_BUDGET))
     share = f"{len(dots.x):,} of " if len(dots.x) < len(in_view.x) else ""
     words = f"{share}{len(in_view.x):,} {kind}"
     # From afar a survey gives its canopy without its trees, which would be all grey.
     if not dots.tree_id.any():
         by = "height"
-    return _Cloud(dots, *dot_colours(source, dots, by), source.tallest, words)
+    return _Cloud(dots, *dot_colours(layers, dots, by), layers.tallest, words)
 
 
 class StandView:
@@ -157,25 +152,19 @@ class StandView:
         self._session = session
         self._figure = StandFigure(self._clicked, sizing_mode="stretch_both")
         self._figure.plot.update(min_border=0, outline_line_color=None, lod_threshold=None)
-        self._lane = session.lane(self._show)
+        self._queue = session.queue(self._show)
         self._key: Any = None
         self._tree_ids = np.zeros(0, int)
 
-        self.colouring = dressed(pn.widgets.Select(options=_COLOURINGS, width=124))
+        self.colouring = styled(pn.widgets.Select(options=_COLOURINGS, width=124))
         self.colouring.styles = _OVER_THE_FIGURE | {"right": "38px"}
         self._caption = text(css=_CAPTION_STYLE, sizing_mode=None)
         self._caption.styles = _OVER_THE_FIGURE | {"left": "10px"}
-        self.layout = pn.Column(
-            pn.pane.Bokeh(self._figure.plot, margin=0, styles=SHRINKING),
-            self._caption,
-            self.colouring,
-            sizing_mode="stretch_both",
-            css_classes=["stand-view"],
-        )
+        self.layout = filling(self._figure.plot, self._caption, self.colouring, name="stand-view")
         self.colouring.param.watch(lambda event: self._recolour(), "value")
         self.layout.param.watch(lambda event: self._update(), "visible")
-        session.param.watch(lambda event: self._update(), "painted")
-        session.param.watch(lambda event: self._highlight(), "selection")
+        session.on_change(self._update, "painted")
+        session.on_change(self._highlight, "selection")
 
     def _recolour(self) -> None:
         self._session.need("stand", self.colouring.value)
@@ -185,13 +174,13 @@ class StandView:
         run, window = self._session.run, self._session.window
         if run is None or window is None or run.is_draft or not self.layout.visible:
             return
-        view = window.extent.overlap(run.source.extent) or window.extent
+        view = window.extent.overlap(run.layers.extent) or window.extent
         by = self.colouring.value
-        if (run.source, view, by) != self._key:
-            self._key = (run.source, view, by)
+        if (run.layers, view, by) != self._key:
+            self._key = (run.layers, view, by)
             has_cloud = run.opened.scene is not None and run.opened.scene.has_cloud
             kind = "points" if has_cloud else "canopy cells"
-            self._lane.request(lambda: _cloud(run.source, view, by, kind))
+            self._queue.request(lambda: _cloud(run.layers, view, by, kind))
 
     def _show(self, cloud: _Cloud) -> None:
         dots = cloud.dots
@@ -199,7 +188,7 @@ class StandView:
         xyz = np.array([dots.x, dots.y, np.maximum(dots.height, 0)], float)
         with changing(self.layout):
             self._figure.show(xyz, cloud.colours, cloud.scale, cloud.tallest)
-            self._caption.object = f"<b>In 3-D</b>, drag to turn<br><small>{cloud.words}</small>"
+            self._caption.object = html("stand_caption", remark=cloud.words)
             self._highlight()
 
     def _highlight(self) -> None:
@@ -210,35 +199,28 @@ class StandView:
         self._session.select(self._tree_ids[point : point + 1] if point >= 0 else [], adds)
 
 
-class _TextView:
+class _TextView(TabView):
     """A tab that says something about the run, which may take a while to work out."""
 
     def __init__(self, session: Session, name: str, describe: Callable[[Run], str]) -> None:
-        self._session = session
+        super().__init__(session)
         self._describe = describe
-        self._is_open = False
         self._described: Run | None = None
-        self._lane = session.lane(self._show, fail=self._show_problem)
+        self._queue = session.queue(self._show, fail=self._show_problem)
         self.layout = text(name=name)
-        session.param.watch(lambda event: self._update(), "painted")
 
-    def set_open(self, is_open: bool) -> None:
-        self._is_open = is_open
-        self._update()
-
-    def _update(self) -> None:
-        run = self._session.run
-        if self._is_open and run is not None and not run.is_draft and run is not self._described:
+    def _update(self, run: Run) -> None:
+        if not run.is_draft and run is not self._described:
             self._described = run
             # The old figures must not pass for those of the new trees.
             self.layout.styles = {"opacity": "0.35"}
-            self._lane.request(lambda: self._describe(run))
+            self._queue.request(lambda: self._describe(run))
 
-    def _show(self, html: str) -> None:
-        self.layout.param.update(object=html, styles={"opacity": "1"})
+    def _show(self, content: str) -> None:
+        self.layout.param.update(object=content, styles={"opacity": "1"})
 
     def _show_problem(self, problem: Problem) -> None:
-        self._show(f"<p class='caution'>{escape(problem.text)}</p>")
+        self._show(prose(caution=problem.text))
 
 
 class SideViews:

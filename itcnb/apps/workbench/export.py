@@ -3,24 +3,22 @@
 import io
 import tempfile
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from itcnb.apps.workbench.controls import as_problem
 from itcnb.apps.workbench.inputs import Inputs, OpenSurvey, RunRequest
 from itcnb.apps.workbench.opening import RASTER_ARGUMENTS, Opened
+from itcnb.apps.workbench.runs import Run
 from itcnb.core.errors import ItcnbError
 from itcnb.core.runtime.progress import announce
-from itcnb.evaluation.scores import Evaluation
-from itcnb.forestry.inventory import Inventory
 from itcnb.io.folders.manifest import adopt_file
 from itcnb.methods.registry import METHODS
-from itcnb.results.editing import Edit
 from itcnb.results.provenance import method_name
-from itcnb.results.result import Result
 from itcnb.views.reports.inventory import save_with_report
-from itcnb.views.reports.result import result_page
+from itcnb.views.reports.report import result_page
 
 _REPORT = "report.html"
 _SCRIPT = "find_these_trees.py"
@@ -63,10 +61,10 @@ def _added_files(inputs: Inputs, opened: Opened) -> tuple[list[str], dict[str, s
     files = {role: code for role, code in files.items() if getattr(opened, role) is not None}
     if not (inputs.reference and "reference" in files and inputs.entries_of("reference")):
         return [], files
-    reading = _as_code(inputs.arguments("reference"))
+    arguments = _as_code(inputs.arguments("reference"))
     if "image" in files:
-        reading["image"] = files["image"]
-    line = f"reference = {_call('itcnb.read_reference', files['reference'], **reading)}"
+        arguments["image"] = files["image"]
+    line = f"reference = {_call('itcnb.read_reference', files['reference'], **arguments)}"
     return [line], files | {"reference": "reference"}
 
 
@@ -74,7 +72,7 @@ def _is_raster_file(inputs: Inputs, opened: Opened) -> bool:
     return bool(inputs.scan_file and opened.scene and not opened.scene.has_cloud)
 
 
-def _reading(inputs: Inputs, opened: Opened) -> tuple[list[str], str]:
+def _scan_code(inputs: Inputs, opened: Opened) -> tuple[list[str], str]:
     """Lines that read the scan if it needs any, and the code for it."""
     source = inputs.wording.get("source", repr(inputs.name))
     if inputs.is_archive:
@@ -84,30 +82,30 @@ def _reading(inputs: Inputs, opened: Opened) -> tuple[list[str], str]:
         saved = source if source.isidentifier() else f"itcnb.load({source})"
         return [f"saved = {saved}"], "saved.scene"
 
-    reading = _as_code(inputs.arguments("scan")) if inputs.scan_file else {}
+    arguments = _as_code(inputs.arguments("scan")) if inputs.scan_file else {}
     function = "itcnb.read_cloud"
     if _is_raster_file(inputs, opened):
         function = "itcnb.read_canopy"
-        given = reading | _preparation(inputs)
+        given = arguments | _preparation(inputs)
         usable = (*RASTER_ARGUMENTS, "terrain", "area")
-        reading = {name: code for name, code in given.items() if name in usable}
-    if not reading:
+        arguments = {name: code for name, code in given.items() if name in usable}
+    if not arguments:
         return [], source
-    return [f"scan = {_call(function, source, **reading)}"], "scan"
+    return [f"scan = {_call(function, source, **arguments)}"], "scan"
 
 
-def _finding(job: RunRequest, opened: Opened) -> list[str]:
-    if job.method is None:
+def _method_code(request: RunRequest, opened: Opened) -> list[str]:
+    if request.method is None:
         return ["result = saved"]
-    package = "itcnb." if method_name(job.method) in METHODS else ""
-    keywords = _preparation(job.inputs)
-    if _is_raster_file(job.inputs, opened):
+    package = "itcnb." if method_name(request.method) in METHODS else ""
+    keywords = _preparation(request.inputs)
+    if _is_raster_file(request.inputs, opened):
         # A raster had its terrain taken off when it was read.
         keywords.pop("terrain", None)
-    if job.with_image and job.method.uses_image and opened.image is not None:
+    if request.with_image and request.method.uses_image and opened.image is not None:
         keywords["image"] = "plot.image"
     return [
-        f"method = {package}{job.method!r}",
+        f"method = {package}{request.method!r}",
         f"result = {_call('itcnb.segment', 'plot.scene', 'method', **keywords)}",
     ]
 
@@ -120,19 +118,12 @@ def _survey_script(inputs: Inputs, opened: Opened) -> list[str]:
     return [*lines, "print(itcnb.inventory(survey))"]
 
 
-def script(
-    job: RunRequest,
-    opened: Opened,
-    extras: Sequence[str],
-    edits: Sequence[Edit],
-    is_scored: bool,
-    subfolder: str = "",
-) -> str:
-    """The Python for a job, with the `extras` added and the `edits` made."""
-    if not is_scored:
-        # A reference that did not fit is left out.
-        opened = replace(opened, reference=None)
-    inputs = job.inputs
+def script(run: Run, subfolder: str = "") -> str:
+    """The Python that gives a run's trees again, with their corrections, and saves them."""
+    inputs = run.request.inputs
+    is_scored = run.evaluation is not None
+    # A reference that did not fit is left out.
+    opened = run.opened if is_scored else replace(run.opened, reference=None)
     lines = ["import itcnb", ""]
     if isinstance(inputs.scan, OpenSurvey):
         return "\n".join(lines + _survey_script(inputs, opened))
@@ -140,12 +131,12 @@ def script(
     variables = [code for code in inputs.wording.values() if code.isidentifier()]
     if variables:
         lines.append(f"# What you gave to explore is called {' and '.join(variables)} here.")
-    scan_lines, scan = _reading(inputs, opened)
+    scan_lines, scan = _scan_code(inputs, opened)
     file_lines, files = _added_files(inputs, opened)
     lines += [*scan_lines, *file_lines, f"plot = {_call('itcnb.datasets.load', scan, **files)}"]
-    lines += _finding(job, opened)
-    lines += [f"result = itcnb.add_{extra}(result)" for extra in extras]
-    lines += [f"result = result.{edit}" for edit in edits]
+    lines += _method_code(run.request, opened)
+    lines += [f"result = itcnb.add_{extra}(result)" for extra in run.extras]
+    lines += [f"result = result.{edit}" for edit in run.edits]
     if is_scored:
         scoring = _as_code(inputs.arguments("scoring"))
         if inputs.boundary:
@@ -156,39 +147,33 @@ def script(
     return "\n".join(lines)
 
 
-def write_download(
-    folder: Path,
-    result: Result | None,
-    evaluation: Evaluation | None,
-    take_stock: Callable[[], Inventory],
-    code: str,
-) -> None:
+def _write_run(run: Run, folder: Path) -> None:
     """Write a result, its report, its inventory and its code. A survey is on disk already."""
     folder.mkdir(exist_ok=True)
-    if result is not None:
-        result.save(folder)
+    if run.result is not None:
+        run.result.save(folder)
         announce("Writing the report")
-        (folder / _REPORT).write_text(result_page(result, evaluation), encoding="utf-8")
+        (folder / _REPORT).write_text(result_page(run.result, run.evaluation), encoding="utf-8")
         adopt_file(folder, _REPORT)
-    (folder / _SCRIPT).write_text(code + "\n", encoding="utf-8", errors="replace")
+    (folder / _SCRIPT).write_text(script(run) + "\n", encoding="utf-8", errors="replace")
     try:
-        save_with_report(take_stock(), folder / _INVENTORY)
+        save_with_report(run.totals.stock, folder / _INVENTORY)
     except ItcnbError as error:
         # The trees and their corrections must get out, even if they cannot be added up.
-        (folder / "no_inventory.txt").write_text(f"{error}\n", encoding="utf-8")
+        (folder / "no_inventory.txt").write_text(as_problem(error).text + "\n", encoding="utf-8")
 
 
-def zipped(writers: Sequence[Callable[[Path], None]]) -> io.BytesIO:
-    """A zip file in memory, of what the first writes, with the second's in a folder of its own."""
+def archive(runs: Sequence[Run]) -> io.BytesIO:
+    """A zip file in memory, of the first run, and of any second one in a folder of its own."""
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "trees"
-        for write, place in zip(writers, [folder, folder / SECOND_METHOD], strict=False):
-            write(place)
-        with zipfile.ZipFile(packed, "w") as archive:
+        for run, place in zip(runs, [folder, folder / SECOND_METHOD], strict=False):
+            _write_run(run, place)
+        with zipfile.ZipFile(packed, "w") as file:
             for path in sorted(filter(Path.is_file, folder.rglob("*"))):
                 packing = zipfile.ZIP_STORED if path.suffix in _COMPRESSED else zipfile.ZIP_DEFLATED
-                archive.write(path, path.relative_to(folder), packing)
+                file.write(path, path.relative_to(folder), packing)
     # Whoever reads the file starts where the writing stopped, unless it is wound back.
     packed.seek(0)
     return packed

@@ -1,4 +1,4 @@
-"""The scans that a visitor can choose from, their files, and the job of finding their trees."""
+"""The scans that a visitor can choose from, their files, and the request to find their trees."""
 
 from __future__ import annotations
 
@@ -9,16 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from itcnb.apps.workbench.controls import CONTROLS, GROUPS_OF_FILE
-from itcnb.apps.workbench.problems import errors_belong_to
+from itcnb.apps.workbench.controls import CONTROLS, GROUPS_OF_FILE, errors_belong_to
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.datasets.loading import FEATURED, load
 from itcnb.datasets.plot import Plot
 from itcnb.datasets.simulator.presets import PRESETS
-from itcnb.evaluation.target import survey_or_result
 from itcnb.io.folders import manifest
-from itcnb.io.geotiff import data_bands, is_tiff, open_raster
-from itcnb.io.paths import printable
+from itcnb.io.geotiff import data_bands, open_raster
+from itcnb.io.paths import is_tiff, printable
 from itcnb.io.references.reading import read_reference
 from itcnb.io.references.reference import Reference
 from itcnb.io.vectors import VECTOR_SUFFIXES
@@ -26,7 +24,8 @@ from itcnb.methods.base import Method
 from itcnb.results import loading
 from itcnb.results.result import Result
 from itcnb.results.survey import Survey
-from itcnb.views.canvas.sources import SurveySource
+from itcnb.results.trees import Trees
+from itcnb.views.canvas.layers import SurveyLayers
 
 # A survey of rasters with no more trees than this is opened whole, so that it can be corrected.
 _MOST_TREES_OPENED_WHOLE = 20_000
@@ -38,13 +37,13 @@ _COLOUR_BANDS = 3
 class OpenSurvey:
     """A survey to look at, and the reference that was given with it."""
 
-    source: SurveySource
+    layers: SurveyLayers
     reference: Reference | None = None
 
     @property
     def name(self) -> str:
         """That of its folder."""
-        return self.source.folder.name
+        return self.layers.trees.scan.name
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Inputs:
     reference, image, terrain, area, boundary : Path or None
         Uploaded files. The first two take the place of a plot's own.
     entries : tuple of (str, str)
-        The key and the text of each of `FIELDS` that is not empty.
+        The key and the text of each of `CONTROLS` that is not empty.
     stored : Result or None
         The trees, if a result was given at the start.
     wording : dict of str to str
@@ -95,17 +94,17 @@ class Inputs:
 
     @property
     def scan_file(self) -> Path | None:
-        """The file that the fields of the group "scan" describe; None if there is none."""
+        """The file that the controls of the group "scan" describe; None if there is none."""
         if self.is_saved:
             return None
         return self.scan if isinstance(self.scan, Path) else self.file
 
     def entries_of(self, *groups: str) -> tuple[tuple[str, str], ...]:
-        """The entries in some groups of fields."""
+        """The entries in some groups of controls."""
         return tuple((key, text) for key, text in self.entries if CONTROLS[key].group in groups)
 
     def arguments(self, group: str) -> dict[str, Any]:
-        """The keyword arguments that the entries in a group of fields stand for."""
+        """The keyword arguments that the entries in a group of controls stand for."""
         arguments = {}
         for key, text in self.entries_of(group):
             with errors_belong_to(key):
@@ -118,7 +117,7 @@ class Inputs:
         return self.arguments("scoring") | {"boundary": self.boundary}
 
     def with_entry(self, key: str, text: str) -> Inputs:
-        """These inputs after a field was filled in, or emptied."""
+        """These inputs after a control was filled in, or emptied."""
         entries = dict(self.entries) | {key: text.strip()}
         return replace(self, entries=tuple(sorted(item for item in entries.items() if item[1])))
 
@@ -156,22 +155,20 @@ class RunRequest(NamedTuple):
         return self.inputs.scene_key, type(self.method), repr(self.method.settings()), image
 
 
-def _saved_trees(source: Any) -> Result | Path | None:
-    """A result, or the folder of a survey; None if the source is a scan."""
-    if isinstance(source, Result):
-        return source
+def _saved_trees(source: Any) -> Trees | None:
+    """A result or a survey, from itself or from its folder; None if the source is a scan."""
     is_folder = isinstance(source, str | PathLike) and Path(source).expanduser().is_dir()
     if is_folder and isinstance(source, str) and source.isidentifier():
         # A folder that happens to have a built-in plot's name must not hide that plot.
         is_folder = (Path(source) / manifest.MANIFEST).exists()
-    if not (is_folder or isinstance(source, Survey)):
+    if not (is_folder or isinstance(source, Trees)):
         return None
-    saved = survey_or_result(source)
-    if isinstance(saved, Path):
-        run = manifest.read_manifest(saved)
-        if manifest.LABEL_RASTER in run["files"] and run["trees"] <= _MOST_TREES_OPENED_WHOLE:
-            return loading.load(saved)
-    return saved
+    trees = loading.as_trees(source)
+    if isinstance(trees, Survey) and not trees.scan.has_cloud:
+        return (
+            trees if len(trees.measures) > _MOST_TREES_OPENED_WHOLE else loading.load(trees.folder)
+        )
+    return trees
 
 
 def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = False) -> Inputs:
@@ -189,12 +186,14 @@ def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = Fal
             wording[role] = role
 
     saved = _saved_trees(source)
-    if isinstance(saved, Path):
+    if isinstance(saved, Survey):
         if image is not None:
             raise ParameterError("A survey is shown on its canopy model", "leave the image out.")
         known_trees = None if reference is None else read_reference(reference)
-        return Inputs(OpenSurvey(SurveySource(saved), known_trees), wording=wording)
-    if saved is not None:
+        return Inputs(
+            OpenSurvey(SurveyLayers(loading.as_trees(saved)), known_trees), wording=wording
+        )
+    if isinstance(saved, Result):
         return Inputs(load(saved.scene, reference, image), stored=saved, wording=wording)
 
     plot = load(source, reference, image)
@@ -216,17 +215,17 @@ def role_by_kind(path: Path) -> str:
 class ScanChoices:
     """Keeps each added file with the scan that it is for, in whatever order they were dropped.
 
-    A file is first tried on the chosen scan. Until it has proved to fit a scan of the visitor's
-    own, it is `waiting`, and the next scan that is dropped takes it over.
+    A stem map can be dropped before its scan. So a file is tried on the chosen scan, but stays
+    `waiting` until it fits one of the visitor's own, and moves to the next scan that is dropped.
 
     Examples
     --------
-    >>> shelf = Shelf(Inputs("mixed"))
-    >>> shelf.add_file("reference", Path("stems.csv"))
-    >>> shelf.add_scan(Path("plot.laz"))
-    >>> shelf.chosen, shelf.inputs.reference.name
+    >>> choices = ScanChoices(Inputs("mixed"))
+    >>> choices.add_file("reference", Path("stems.csv"))
+    >>> choices.add_scan(Path("plot.laz"))
+    >>> choices.chosen, choices.inputs.reference.name
     ('plot.laz (yours)', 'stems.csv')
-    >>> print(shelf.scans["mixed (simulated)"].reference)
+    >>> print(choices.scans["mixed (simulated)"].reference)
     None
     """
 
@@ -245,7 +244,7 @@ class ScanChoices:
         return self.scans[self.chosen]
 
     def enter(self, key: str, text: str) -> None:
-        """Fill in one of the chosen scan's fields."""
+        """Fill in one of the chosen scan's controls."""
         self.scans[self.chosen] = self.inputs.with_entry(key, text)
 
     def add_file(self, role: str, path: Path | None) -> None:

@@ -1,39 +1,45 @@
-"""From a job to its trees, their scores and their totals."""
+"""From a request to its trees, their scores and their totals."""
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import shapely
 
-from itcnb.apps.workbench.export import script, write_download, zipped
-from itcnb.apps.workbench.history import apply_edit
+from itcnb.apps.workbench.controls import (
+    Problem,
+    as_problem,
+    errors_belong_to,
+    in_page_words,
+    noting,
+)
 from itcnb.apps.workbench.inputs import OpenSurvey, RunRequest
-from itcnb.apps.workbench.opening import Opened, Reader, check_names_no_file
-from itcnb.apps.workbench.problems import Problem, errors_belong_to, in_page_words, noting
-from itcnb.core.errors import ItcnbError
+from itcnb.apps.workbench.opening import Opened, Reader
+from itcnb.apps.workbench.uploads import check_names_no_file
+from itcnb.core.errors import ItcnbError, ParameterError
+from itcnb.core.notes import Note, revised
 from itcnb.core.runtime.cache import StageCache
-from itcnb.datasets.plot import Plot
 from itcnb.evaluation.calibration.corrections import Learned, learn_from_corrections
 from itcnb.evaluation.evaluate import evaluate
 from itcnb.evaluation.scores import Evaluation
 from itcnb.forestry.inventory import Inventory
 from itcnb.forestry.run import inventory
 from itcnb.methods.base import Method
+from itcnb.methods.learned.auto import add_confidence
 from itcnb.methods.points.shift import ShiftMethod
 from itcnb.methods.run import segment
+from itcnb.results.columns import Column
 from itcnb.results.editing import Edit
-from itcnb.results.provenance import check_has_code, restore_method
+from itcnb.results.provenance import check_has_code
 from itcnb.results.result import Result
-from itcnb.uncertainty.confidence import add_confidence
+from itcnb.results.survey import Survey
+from itcnb.results.trees import Trees
 from itcnb.uncertainty.probability import add_shape_probability
 from itcnb.views.axes import Extent
-from itcnb.views.canvas.sources import ResultSource, Source
+from itcnb.views.canvas.layers import ResultLayers, TreeLayers
 from itcnb.views.colours import ColourMemory
 
 #: On a scan with fewer points than this, the exact answer is quick enough.
@@ -52,22 +58,15 @@ EXTRAS: dict[str, Callable[[Result], Result]] = {
 _KEPT = 6
 
 
-def climb_key(job: RunRequest) -> Hashable | None:
-    """All that decides the climbs, which are the slow part; None if the job has no such part."""
-    method = job.method
+def _climb_key(request: RunRequest) -> Hashable | None:
+    """All that decides the climbs, which are the slow part; None if there are none."""
+    method = request.method
     if not isinstance(method, ShiftMethod) or method.starts != "every":
         return None
     if method.shortcut >= _DRAFT_SHORTCUT:
         return None
     settings = method.stage_key("climbs", *_CLIMBING_SETTINGS)
-    return job.inputs.scene_key, method.kernel_rule(), settings
-
-
-def draft_of(job: RunRequest) -> RunRequest:
-    """The job with coarser climbs."""
-    assert isinstance(job.method, ShiftMethod)
-    tolerance = max(job.method.tolerance, _DRAFT_TOLERANCE)
-    return job._replace(method=job.method.replace(shortcut=_DRAFT_SHORTCUT, tolerance=tolerance))
+    return request.inputs.scene_key, method.kernel_rule(), settings
 
 
 class Totals(NamedTuple):
@@ -79,14 +78,12 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The trees of one job.
+    """The trees of one request.
 
     Attributes
     ----------
-    result : Result or None
-        The trees, corrected. A survey has none, since it is too large to hold.
-    source : Source
-        The same for drawing.
+    layers : TreeLayers
+        The trees, corrected, and what the views draw of them.
     evaluation : Evaluation or None
         Their scores, if there is a reference.
     extras, edits : tuple
@@ -97,10 +94,9 @@ class Run:
         Whether these are rough trees, to be replaced shortly.
     """
 
-    job: RunRequest
+    request: RunRequest
     opened: Opened
-    result: Result | None
-    source: Source
+    layers: TreeLayers
     evaluation: Evaluation | None = None
     extras: tuple[str, ...] = ()
     edits: tuple[Edit, ...] = ()
@@ -108,45 +104,46 @@ class Run:
     is_draft: bool = False
 
     @property
-    def plot(self) -> Plot | None:
-        """The scan as it was read."""
-        return self.opened.plot
+    def trees(self) -> Trees:
+        """The result or the survey."""
+        return self.layers.trees
+
+    @property
+    def result(self) -> Result | None:
+        """The trees with their points. A survey has none, since it is too large to hold."""
+        return self.trees if isinstance(self.trees, Result) else None
 
     @cached_property
     def method(self) -> Method:
         """The method, with the value that each setting really had."""
-        scan = self.job.inputs.scan
-        if isinstance(scan, OpenSurvey):
-            return restore_method(scan.source.run["method"])
-        assert self.result is not None and isinstance(self.result.method, Method)
-        return self.result.method
+        assert isinstance(self.trees.method, Method)
+        return self.trees.method
 
     @cached_property
-    def notes(self) -> list[str]:
-        """What was assumed on the way to the trees and their scores, in the page's words."""
-        scan = self.job.inputs.scan
-        notes = list(self.result.notes) if self.result else []
-        if isinstance(scan, OpenSurvey):
-            failures = scan.source.run["failures"].items()
-            notes += [f"Warning: {name} is missing: {reason}" for name, reason in failures]
-            notes += scan.source.run["notes"]
-        of_scores = self.evaluation.notes if self.evaluation else ()
-        return [in_page_words(note).text for note in notes] + [
-            in_page_words(note, about="reference").text for note in of_scores
-        ]
+    def legend(self) -> dict[str, Column]:
+        """The label and unit of each column of the trees."""
+        return self.trees.legend
 
     @property
-    def warnings(self) -> list[str]:
-        """Those of the notes that warn, without the word."""
-        return [note.removeprefix("Warning: ") for note in self.notes if note.startswith("Warning")]
+    def added_columns(self) -> list[str]:
+        """The columns that a method or the user added to those that every tree has."""
+        return [name for name, column in self.legend.items() if column.on_edit != "measured"]
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """What was assumed on the way to the trees and their scores, in the page's words."""
+        notes = [in_page_words(note) for note in self.trees.notes]
+        for name, reason in self.trees.failures.items() if isinstance(self.trees, Survey) else ():
+            notes.append(in_page_words(revised(reason, cause=f"{name} failed: {reason.cause}")))
+        of_scores = self.evaluation.notes if self.evaluation else ()
+        return notes + [in_page_words(note, about="reference") for note in of_scores]
 
     @cached_property
     def totals(self) -> Totals:
         """The inventory. It is fitted to the reference, if that is a stem map with diameters."""
-        inputs = self.job.inputs
-        trees = _result_or_folder(self.job, self.result)
+        inputs = self.request.inputs
         # Saved trees cannot be cut to an area, but they can be added up by its polygons.
-        take_stock = partial(inventory, trees, stands=inputs.area if inputs.is_saved else None)
+        take_stock = partial(inventory, self.trees, stands=inputs.area if inputs.is_saved else None)
         reference = self.opened.reference
         if self.evaluation is None or reference is None or reference.kind != "stems":
             return Totals(take_stock())
@@ -159,49 +156,42 @@ class Run:
         try:
             return Totals(take_stock(sheet, **options))
         except ItcnbError as error:
-            return Totals(take_stock(), in_page_words(str(error), about="reference").text)
+            return Totals(take_stock(), as_problem(error, "reference").text)
 
     def learn_from(self, area: Extent) -> Learned:
         """Search for settings that give the corrected trees in a rectangle of the map."""
         assert self.result is not None
-        _check_can_run(self.job, self.method)
-        box = shapely.transform(shapely.box(*area), self.source.frame.to_map, interleaved=False)
+        _check_can_run(self.request, self.method)
+        box = shapely.transform(shapely.box(*area), self.layers.frame.to_map, interleaved=False)
         return learn_from_corrections(self.result, box)
 
-    def code(self, subfolder: str = "") -> str:
-        """Python that gives this result again, and saves it."""
-        is_scored = self.evaluation is not None
-        return script(self.job, self.opened, self.extras, self.edits, is_scored, subfolder)
 
-    def write(self, folder: Path) -> None:
-        """Write all that the download holds."""
-        write_download(folder, self.result, self.evaluation, lambda: self.totals.stock, self.code())
-
-    def archive(self) -> io.BytesIO:
-        """The same, as a zip file in memory."""
-        return zipped([self.write])
-
-
-def _result_or_folder(job: RunRequest, result: Result | None) -> Any:
-    scan = job.inputs.scan
-    return scan.source.folder if isinstance(scan, OpenSurvey) else result
-
-
-def _check_can_run(job: RunRequest, method: Method) -> None:
+def _check_can_run(request: RunRequest, method: Method) -> None:
     check_has_code(method)
-    if job.inputs.is_archive:
+    if request.inputs.is_archive:
         check_names_no_file(method)
 
 
-def _segment(job: RunRequest, opened: Opened) -> Result:
-    method = job.method
+def _segment(request: RunRequest, opened: Opened) -> Result:
+    method = request.method
     if method is None:
         assert opened.stored is not None
         return opened.stored
     with errors_belong_to("method"):
-        _check_can_run(job, method)
-        image = opened.image if job.with_image and method.uses_image else None
+        _check_can_run(request, method)
+        image = opened.image if request.with_image and method.uses_image else None
         return segment(opened.scene, method, image=image)
+
+
+def _after_edit(result: Result, edit: Edit) -> Result:
+    """The result after the call that an edit stands for."""
+    if edit.action == "split":
+        try:
+            return result.split(edit.before[0], edit.tops)
+        except ParameterError as error:
+            # The package's cure speaks of coordinates, and on the page tops are clicked.
+            raise ParameterError(error.note, "press Split, and click its tops again.") from None
+    return result.merge(edit.before) if edit.action == "merge" else result.remove(edit.before)
 
 
 class Workbench:
@@ -217,51 +207,52 @@ class Workbench:
         self._corrected: dict[tuple[Hashable, tuple[Edit, ...]], Result] = {}
 
     def run(
-        self, job: RunRequest, extras: tuple[str, ...] = (), edits: tuple[Edit, ...] = ()
+        self, request: RunRequest, extras: tuple[str, ...] = (), edits: tuple[Edit, ...] = ()
     ) -> Run:
         """Find the trees, add those of `EXTRAS` that are named, correct them, and score them."""
-        key = (job.key, job.inputs, extras, edits)
-        return self._runs.get(key, lambda: self._run(job, extras, edits))
+        key = (request.key, request.inputs, extras, edits)
+        return self._runs.get(key, lambda: self._run(request, extras, edits))
 
-    def draft(self, job: RunRequest) -> Run | None:
+    def draft(self, request: RunRequest) -> Run | None:
         """Rough trees, if the exact ones would keep the user waiting."""
-        key = climb_key(job)
+        key = _climb_key(request)
         if key is None or key in self._climbed:
             return None
-        opened = self._reader.open(job.inputs)
+        opened = self._reader.open(request.inputs)
         if opened.scene is None or len(opened.scene.points) < FEWEST_POINTS_FOR_A_DRAFT:
             return None
-        result = _segment(draft_of(job), opened)
-        return Run(job, opened, result, self._source(job, result), is_draft=True)
+        assert isinstance(request.method, ShiftMethod)
+        tolerance = max(request.method.tolerance, _DRAFT_TOLERANCE)
+        coarser = request.method.replace(shortcut=_DRAFT_SHORTCUT, tolerance=tolerance)
+        result = _segment(request._replace(method=coarser), opened)
+        return Run(request, opened, self._layers(request, result), is_draft=True)
 
-    def _run(self, job: RunRequest, extras: tuple[str, ...], edits: tuple[Edit, ...]) -> Run:
-        inputs = job.inputs
+    def _run(self, request: RunRequest, extras: tuple[str, ...], edits: tuple[Edit, ...]) -> Run:
+        inputs = request.inputs
         opened = self._reader.open(inputs)
         problems = list(opened.problems)
         added: tuple[str, ...] = ()
-        result = None
         if isinstance(inputs.scan, OpenSurvey):
-            source: Source = inputs.scan.source
+            layers: TreeLayers = inputs.scan.layers
         else:
-            result = self._found.get((job.key, added), lambda: _segment(job, opened))
-            self._climbed.add(climb_key(job))
+            result = self._found.get((request.key, added), lambda: _segment(request, opened))
+            self._climbed.add(_climb_key(request))
             for extra in (extra for extra in extras if extra not in result.columns):
                 with noting(problems, "background"):
-                    key = (job.key, (*added, extra))
+                    key = (request.key, (*added, extra))
                     result = self._found.get(key, partial(EXTRAS[extra], result))
                     added += (extra,)
-            result = self._correct((job.key, added), result, edits)
-            source = self._source(job, result)
+            result = self._correct((request.key, added), result, edits)
+            layers = self._layers(request, result)
 
         evaluation = None
         if opened.reference is not None:
             with noting(problems, "reference"):
-                trees = _result_or_folder(job, result)
-                evaluation = evaluate(trees, opened.reference, **inputs.scoring)
-        return Run(job, opened, result, source, evaluation, added, edits, tuple(problems))
+                evaluation = evaluate(layers.trees, opened.reference, **inputs.scoring)
+        return Run(request, opened, layers, evaluation, added, edits, tuple(problems))
 
-    def _source(self, job: RunRequest, result: Result) -> ResultSource:
-        return ResultSource(result, self._colours.get(job.inputs.scan, ColourMemory))
+    def _layers(self, request: RunRequest, result: Result) -> ResultLayers:
+        return ResultLayers(result, self._colours.get(request.inputs.scan, ColourMemory))
 
     def _correct(self, key: Hashable, result: Result, edits: tuple[Edit, ...]) -> Result:
         """Make the edits, starting after as many of them as are still remembered."""
@@ -270,7 +261,7 @@ class Workbench:
             done -= 1
         result = self._corrected.get((key, edits[:done]), result)
         for count in range(done + 1, len(edits) + 1):
-            result = apply_edit(result, edits[count - 1])
+            result = _after_edit(result, edits[count - 1])
             self._corrected[key, edits[:count]] = result
             if len(self._corrected) > _KEPT:
                 del self._corrected[next(iter(self._corrected))]

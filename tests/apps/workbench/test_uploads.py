@@ -3,8 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 import itcnb
-from itcnb.apps import uploads
-from itcnb.apps.workbench import opening
+from itcnb.apps.workbench import uploads
 from tests import scans
 
 
@@ -18,10 +17,10 @@ def test_an_upload_stays_in_its_folder_and_goes_with_it():
 
 
 def test_a_scan_with_too_many_points_is_refused(cones, tmp_path, monkeypatch):
-    monkeypatch.setattr(opening, "MAX_UPLOAD_POINTS", 100)
+    monkeypatch.setattr(uploads, "MAX_UPLOAD_POINTS", 100)
     scan = scans.write_las(cones, tmp_path / "large.laz")
     with pytest.raises(itcnb.LimitError, match="over the page's 100"):
-        opening.check_size(scan)
+        uploads.check_size(scan)
 
 
 def test_a_file_with_too_many_bytes_is_not_kept(monkeypatch):
