@@ -152,7 +152,12 @@ def warning(cause: str, cure: str = "", *, code: str) -> Note:
 
 def revised(note: Note, **changes: Any) -> Note:
     """A note with another cause, cure, code or level."""
-    parts = {"cause": note.cause, "cure": note.cure, "code": note.code, "level": note.level}
+    parts: dict[str, Any] = {
+        "cause": note.cause,
+        "cure": note.cure,
+        "code": note.code,
+        "level": note.level,
+    }
     return Note(**(parts | changes))
 
 

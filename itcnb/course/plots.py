@@ -124,7 +124,9 @@ def load_own(scan: Any, reference: Any, image: Any) -> tuple[Plot, str]:
     """The student's plot, and a sentence that says what is used of it."""
     if isinstance(scan, str | Path) and Path(scan).expanduser().is_dir():
         raise InputError(
-            "SCAN is a folder", f"name one file in {scan}. Lesson 09 runs whole folders."
+            "SCAN is a folder",
+            f"name one file in {scan}. Lesson 09 runs whole folders.",
+            code="wrong_object",
         )
     is_field_name = (
         isinstance(reference, str) and reference.isidentifier() and not Path(reference).exists()

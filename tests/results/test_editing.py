@@ -164,6 +164,7 @@ def test_the_tallest_gives_its_id_to_a_merge_even_if_that_is_not_the_lowest(cone
     halves = cone_result.split(1, [apex, apex + (1.5, 0)])
     heights = halves.trees.set_index("tree_id").height
     assert heights[5] > heights[4]
-    merged = halves.merge([4, 5])
+    merged = halves.with_extras({"species": list("abcde")}).merge([4, 5])
     assert merged.edits[-1].after == (5,)
     assert merged.trees.tree_id.tolist() == [1, 2, 3, 5]
+    assert merged.trees.species.tolist() == list("abce")

@@ -187,3 +187,24 @@ def test_files_of_format_version_2_still_open():
     tiled = itcnb.load(STORED / "v2/rasters")
     assert np.bincount(tiled.labels)[1:].tolist() == tiled.trees.n_points.tolist()
     assert len(itcnb.load_survey(STORED / "v2/rasters").trees) == 4
+
+
+def test_heights_from_a_field_in_feet_load_as_they_were(tmp_path, cones):
+    heights = cones.z - scans.ground_level(cones.x - scans.EAST, cones.y - scans.NORTH)
+    in_feet = cones.assign(z=cones.z / 0.3048, above=heights / 0.3048)
+    cloud = itcnb.read_cloud(in_feet, crs=32632, z_units="ft", columns={"height": "above"})
+    loaded = itcnb.load(itcnb.segment(cloud, "watershed").save(tmp_path))
+    assert loaded.scene.height.max() == pytest.approx(heights.max(), abs=0.01)
+
+
+def test_a_tree_keeps_its_points_even_if_they_would_now_be_taken_for_noise(tmp_path, cones):
+    class Everything(itcnb.Method):
+        def label(self, scene):
+            return np.ones(len(scene.points), int)
+
+    with_bird = scans.with_points(cones, [(15, 15, 45)])
+    itcnb.segment(with_bird, Everything, noise=False).save(tmp_path)
+    run = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))
+    run["preparation"]["noise"] = 5
+    (tmp_path / "run.json").write_text(json.dumps(run))
+    assert itcnb.load(tmp_path).scene.points.height.max() == pytest.approx(45, abs=0.1)
