@@ -123,8 +123,8 @@ class Inventory(Displayed):
     notes: tuple[Note, ...]
     _model: Model = field(kw_only=True)
     _tally: Tally = field(kw_only=True)
-    _method: str | None = field(kw_only=True)
-    _legend: dict[str, Column] = field(kw_only=True)
+    _method: str | None = field(default=None, kw_only=True)
+    _legend: dict[str, Column] = field(default_factory=dict, kw_only=True)
 
     @cached_property
     def overall(self) -> pd.Series:
