@@ -60,7 +60,7 @@ class Displayed:
         >>> import itcnb
         >>> stand = itcnb.datasets.simulate("plantation", size=20)
         >>> result = itcnb.segment(stand.cloud, "watershed")
-        >>> crowns, tops = result.plot("crown_area").values()
+        >>> crowns, borders, tops = result.plot("crown_area").values()
         >>> crowns.opts["clabel"]
         'Crown area (m²), grey: none'
         """

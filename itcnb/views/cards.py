@@ -107,7 +107,7 @@ def _relief(xyz: np.ndarray, colours: np.ndarray) -> tuple[Image.Image, float]:
 
     # Shrinking and enlarging smooths the steps between discs. The light is from the north-west.
     surface = Image.fromarray(np.where(ranks < 0, np.median(z), z[point]).astype(np.float32))
-    smooth = np.pad(surface.reduce(reach + 1).resize(surface.size), 1, mode="edge")
+    smooth = np.pad(np.asarray(surface.reduce(reach + 1).resize(surface.size)), 1, mode="edge")
     rise = (smooth[2:, 2:] - smooth[:-2, :-2]) / (2 * math.sqrt(2) * pixel)
     light = 0.92 + 0.2 * np.arctan(rise / 2)
     channels = np.dstack([colours[point] * light[..., None], 255 * (ranks >= 0)])
@@ -251,7 +251,7 @@ def _survey_card(survey: Survey) -> dict[str, Any]:
         Headline("Tiles", f"{run['tiles']:,}", "", f"{run['tile_size']:g} m wide"),
     ]
     folds = {"Settings": _settings_table(run["method"]["settings"])}
-    card = {"title": survey.folder.name, "subtitle": f"by {run['method']['name']}"}
+    card: dict[str, Any] = {"title": survey.folder.name, "subtitle": f"by {run['method']['name']}"}
     try:
         frame = survey.scan.frame
         trees = sample_of_measures(survey, _MOST_MARKS)
@@ -309,11 +309,13 @@ def _evaluation_card(evaluation: Evaluation) -> dict[str, Any]:
     places = {name: frame.to_local(trees.x, trees.y) for name, trees in groups.items()}
     side = max(np.ptp(np.hstack(list(places.values())), axis=1).max(), 10)
     radius = side * np.clip(0.25 / math.sqrt(total), 0.008, 0.03)
-    outlines, colours, legend = [], [], []
+    outlines: list[np.ndarray] = []
+    colours: list[str] = []
+    legend = []
     for name, (x, y) in places.items():
         colour, marker, _ = OUTCOME_SYMBOLS[name]
         size = radius if marker == "circle" else 1.3 * radius
-        outlines += _marks(x.to_numpy()[::step], y.to_numpy()[::step], size, marker)
+        outlines += _marks(np.asarray(x)[::step], np.asarray(y)[::step], size, marker)
         colours += [colour] * (len(outlines) - len(colours))
         legend.append((colour, _GLYPHS[marker], f"{len(x):,} {name}"))
     caption = f"One tree in {step} is drawn." if step > 1 else ""

@@ -33,14 +33,14 @@ class Table(NamedTuple):
     rows: list[list[Any]]
 
 
-def number(value: float, decimals: int) -> str:
+def number(value: float | None, decimals: int) -> str:
     """A figure with thousands marked, or a dash if it is missing."""
     return "–" if value is None or value != value else f"{value:,.{decimals}f}"
 
 
 def percent(share: float) -> str:
     """A share in whole percent, or a dash if it is missing."""
-    return "–" if share is None or share != share else f"{100 * share:.0f} %"
+    return "–" if share != share else f"{100 * share:.0f} %"
 
 
 def as_text(value: Any, decimals: int) -> str:

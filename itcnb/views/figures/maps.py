@@ -4,6 +4,8 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import shapely
+from rasterio import features
 
 from itcnb.evaluation.scores import Evaluation
 from itcnb.methods.graph.mcg import MCG
@@ -256,7 +258,8 @@ def crowns(
     Returns
     -------
     Overlay or DynamicMap
-        The crowns, and then the tops. A survey's map has no tops, and is drawn again at each zoom.
+        The crowns, their borders if a column colours them, and then the tops. A survey's map has
+        the crowns alone, and is drawn again at each zoom.
 
     Raises
     ------
@@ -277,8 +280,15 @@ def crowns(
     if not isinstance(trees, Result):
         return _survey_map(trees, by, title, size)
     axes = Axes.plan(trees.scene, size)
-    tops = layout.top_marks(trees.scene.points[trees.top_points], axes)
-    return compose([_crown_patches(trees, axes, by), tops], axes, title)
+    layers = [_crown_patches(trees, axes, by)]
+    if by != "tree" and len(trees.top_points) <= MOST_TREES_DRAWN:
+        # Neighbours of one colour would run together.
+        ids = trees.crown_map
+        patches = features.shapes(ids.values, ids.values > 0, transform=ids.rio.transform())
+        polygons = [shapely.geometry.shape(patch) for patch, _ in patches]
+        layers.append(layout.outline_marks(polygons, trees.scene.frame, axes))
+    layers.append(layout.top_marks(trees.scene.points[trees.top_points], axes))
+    return compose(layers, axes, title)
 
 
 def outlines(result: Any, title: str | None = None, size: int = SIZE) -> hv.Overlay | hv.DynamicMap:
@@ -403,6 +413,7 @@ def outcomes(
     """
     trees = as_trees(result)
     frame = trees.scan.frame
+    canopy: Any
     if isinstance(trees, Result):
         canopy, grid = trees.scene.canopy(), trees.scene.grid()
         heights = canopy

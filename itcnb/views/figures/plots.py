@@ -20,7 +20,7 @@ from itcnb.views.cards import scores_by_setting
 from itcnb.views.colours import check_colouring, column_colouring
 from itcnb.views.figures import charts, layout, maps
 from itcnb.views.figures.shading import colour_options
-from itcnb.views.style import SIZE, setup_if_needed
+from itcnb.views.style import SIZE, TOOLS, setup_if_needed
 
 # Room around the outermost trees, in metres.
 _MARGIN = 3
@@ -39,6 +39,8 @@ def _outcomes(evaluation: Evaluation, title: str | None, size: int) -> hv.Overla
     frame = replace(frame, origin=(west, south))
     axes = Axes.of_map(frame, (0, 0, x.max() - west + _MARGIN, y.max() - south + _MARGIN), size)
     marks = layout.outcome_marks(evaluation, frame, axes)
+    # On other maps the tools come with the canopy.
+    marks = [mark.opts(default_tools=TOOLS, backend="bokeh") for mark in marks]
     figure = layout.compose(marks, axes, title or maps.match_title(evaluation))
     return figure.opts(bgcolor=_IN_PLACE_OF_CANOPY, backend="bokeh")
 

@@ -2,7 +2,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
-from bokeh.models import ColorBar
+from bokeh.models import ColorBar, PanTool
 
 import itcnb
 from itcnb import views
@@ -29,7 +29,7 @@ def at_tops(image, trees):
 
 
 def test_an_own_column_colours_crowns_points_and_sections(annotated):
-    crowns, _ = annotated.plot("vigour").values()
+    crowns, *_ = annotated.plot("vigour").values()
     for image in (crowns, views.points(annotated, "vigour")[()]):
         *known, gap = at_tops(image, annotated)
         assert known == pytest.approx([0.9, 0.4, 0.7])
@@ -100,6 +100,7 @@ def test_outcomes_are_drawn_alone_and_over_a_survey(cone_survey):
     evaluation = itcnb.evaluate(cone_survey, cone_survey.trees[["x", "y", "height"]])
     for figure in (evaluation.plot(), views.outcomes(cone_survey, evaluation)):
         plot = hv.render(figure, backend="bokeh")
+        assert plot.select({"type": PanTool})
         x = figure.Points.Matched["map_x"]
         assert len(x) == 4 and plot.x_range.start < x.min() < x.max() < plot.x_range.end
     hits, *_ = views.heights(cone_survey.folder, evaluation).values()
