@@ -130,7 +130,7 @@ class Auto(Net):
         bounds=(0, 10_000),
         softbounds=(0, 100),
         step=5,
-        precedence=0.8,
+        precedence=0.79,
         doc="Trees under the canopy are sought among this many of the points; 0 takes all",
     )
 
