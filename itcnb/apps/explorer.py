@@ -197,8 +197,9 @@ class Explorer(pn.viewable.Viewer):
     def _take_runs(self) -> None:
         run = self.runs[0]
         self._adjust.show_runs(self.runs)
-        for step, note in zip((self._adjust, self._correct), self._survey_notes, strict=True):
-            step.layout.visible = run.result is not None
+        steps = (self._adjust.layout, self._correct.layout)
+        for step, note in zip(steps, self._survey_notes, strict=True):
+            step.visible = run.result is not None
             note.visible = run.result is None
         if not run.is_draft:
             unfit = {control for problem in run.problems for control in problem.controls}

@@ -12,8 +12,8 @@ from IPython.display import display
 
 from itcnb.apps.page.widgets import TextPane, on_release, parameter_widget, prose
 from itcnb.apps.tasks import LatestOnly
-from itcnb.apps.workbench.controls import Problem
-from itcnb.core.errors import ParameterError
+from itcnb.apps.workbench.controls import ControlError, Problem
+from itcnb.core.errors import ItcnbError, ParameterError
 from itcnb.methods.base import Method
 from itcnb.methods.graph.mcg import MCG
 from itcnb.methods.points.shift import ShiftMethod
@@ -100,20 +100,23 @@ def _live_figure(draw: Callable[[], Any], widgets: list[Any], controls: Any) -> 
         figure.object = None
         problem.object = prose(trouble.text)
 
-    def show_busy(is_busy: bool) -> None:
-        figure.loading = is_busy
+    def draw_or_explain() -> Any:
+        try:
+            return draw()
+        except ItcnbError as error:
+            # A lesson has no dashboard's controls, so its cures stay in the words of Python.
+            raise ControlError(Problem(str(error))) from error
 
-    tasks = LatestOnly(show=show_figure, fail=show_problem, busy=show_busy)
+    tasks = LatestOnly(show_figure, show_problem, busy=partial(setattr, figure, "loading"))
     for widget in widgets:
-        on_release(widget, lambda: tasks.request(draw))
-    tasks.request(draw)
+        on_release(widget, lambda: tasks.request(draw_or_explain))
+    tasks.request(draw_or_explain)
     return pn.Column(controls, problem, figure)
 
 
 def _setting_widgets(method: Method, names: list[str]) -> dict[str, Any]:
-    return {
-        name: parameter_widget(name, method.param[name], getattr(method, name)) for name in names
-    }
+    values = method.param.values()
+    return {name: parameter_widget(name, method.param[name], values[name]) for name in names}
 
 
 def _with_help(widgets: dict[str, Any], method: Method) -> list[pn.Row]:

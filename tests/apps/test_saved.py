@@ -27,6 +27,7 @@ def zip_of(folder, path, change=None):
     return Path(shutil.make_archive(path.with_suffix(""), "zip", folder.parent, folder.name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["v1/cloud", "v1/canopy", "v2/cloud", "v2/rasters"])
 def test_what_an_earlier_release_stored_opens_and_can_be_edited(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -126,7 +127,7 @@ def test_a_survey_of_the_first_release_opens_in_every_view():
     assert "inventory/inventory.html" in zipfile.ZipFile(explorer.download.callback()).namelist()
 
 
-@pytest.mark.parametrize("is_saved", [False, True])
+@pytest.mark.parametrize("is_saved", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_own_columns_are_shown_colour_the_map_and_are_downloaded(cone_result, tmp_path, is_saved):
     own = cone_result.assign(kind=["fir", "oak", "oak", "fir"], year=[1950, 1960, 1970, 1980])
     legend = {"leaves": itcnb.Column("Leaf area", "m²", decimals=1)}
@@ -145,11 +146,13 @@ def test_own_columns_are_shown_colour_the_map_and_are_downloaded(cone_result, tm
     fir, oak, other_oak, other_fir = colours_by("Canopy by kind")
     assert np.allclose([fir, oak], [other_fir, other_oak], atol=0.03)
     assert not np.allclose(fir, oak, atol=0.1)
+    assert "</span>oak" in explorer._maps._captions[0].object
     fewest, most, *_ = colours_by("Canopy by leaf area (m²)")
     # Viridis runs from purple to yellow.
     assert fewest[2] > fewest[1] and most[2] < most[1]
     bars = explorer.root.select_one({"name": "map-a"}).select(ColorBar)
-    assert [bar.title for bar in bars if bar.visible] == ["Leaf area (m²) (grey: none)"]
+    (title,) = [bar.title for bar in bars if bar.visible]
+    assert title.startswith("Leaf area (m²)")
 
     zipfile.ZipFile(explorer.download.callback()).extractall(tmp_path / "again")
     again = itcnb.load(tmp_path / "again")

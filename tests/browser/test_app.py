@@ -273,6 +273,8 @@ def test_users_text_stays_text_in_the_table_and_everywhere_else(page, tmp_path, 
     expect(page.locator(".tree-table th", has_text="<u>kind</u>")).to_have_count(1)
     click_on_map(page, 9, 9)
     expect(page.locator(".tree-facts")).to_contain_text("<u>kind</u><i>fir</i>")
+    page.locator(".background select").select_option("Canopy by <u>kind</u>")
+    expect(page.locator(".headline-a")).to_contain_text("<i>fir</i>")
     press(page, "Scan")
     expect(page.locator(".scan-report")).to_contain_text("<s>note</s>")
     assert page.locator("i, u, s, em").count() == 0

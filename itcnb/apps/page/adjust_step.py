@@ -184,9 +184,8 @@ class MethodControls:
             self.widgets[name] = styled(widget)
             on_release(widget, partial(self._take_setting, name, widget))
             explanation = text(html("setting", meaning=parameter.doc, name=name))
-            is_first_choice = (
-                isinstance(parameter, param.Selector) and precedence <= _FIRST_PRECEDENCE
-            )
+            is_choice = isinstance(parameter, param.Selector)
+            is_first_choice = is_choice and precedence <= _FIRST_PRECEDENCE
             rows = main_rows if name in leading or is_first_choice else folded_rows
             rows.append(stack(widget, explanation, gap=2))
         self._setting_rows[:] = [*main_rows, fold("More settings", *folded_rows)]
@@ -237,9 +236,8 @@ class AdjustStep:
         is_comparing = self.compare.value
         second.layout.visible = is_comparing
         compared = request._replace(method=second.method) if is_comparing else None
-        self.with_image.visible = first.method.uses_image or (
-            is_comparing and second.method.uses_image
-        )
+        methods = [first.method, second.method] if is_comparing else [first.method]
+        self.with_image.visible = any(method.uses_image for method in methods)
         return request, compared
 
     def show_runs(self, runs: list[Run]) -> None:

@@ -143,9 +143,10 @@ class MapFigure:
         self._legend.visible = any(item.visible for item in self._legend.items)
 
     def show_picture(self, picture: Picture | None) -> None:
-        """Put a picture under the marks, with the key to its colours."""
+        """Put a picture under the marks, with its colour bar. The caption names any classes."""
         self.fill({"picture": picture.as_columns() if picture else NO_PICTURE})
-        self._key.show(picture.scale if picture else None)
+        scale = picture.scale if picture else None
+        self._key.show(None if scale and scale.classes else scale)
 
     def _table(self, layer: str, columns: Columns) -> ColumnDataSource:
         self._tables[layer] = ColumnDataSource(dict(columns), name=layer)

@@ -17,7 +17,7 @@ from itcnb.apps.page.map_figure import (
     positions,
     top_dots,
 )
-from itcnb.apps.page.widgets import SHRINKING, filling, line, prose, set_shown, static, styled, text
+from itcnb.apps.page.widgets import SHRINKING, filling, line, set_shown, static, styled, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import changing, on_mouse
 from itcnb.apps.workbench.runs import Run
@@ -308,7 +308,8 @@ class Maps:
             ):
                 figure.show_picture(painting.picture)
                 figure.fill(painting.tables)
-                caption.object = prose(notices.caption(painting.run), remark=painting.hint)
+                scale = painting.picture.scale if painting.picture else None
+                caption.object = notices.caption(painting.run, painting.hint, scale)
         self._session.window = window
         self._mark()
         self._session.param.trigger("painted")

@@ -26,6 +26,7 @@ from itcnb.core.units import decimals_for, unit_name
 from itcnb.forestry.tables import STAND_COLUMNS
 from itcnb.results.columns import SIZES, Column
 from itcnb.results.provenance import method_name
+from itcnb.views.colours import Scale
 from itcnb.views.html import as_text, number, percent
 from itcnb.views.reports.report import scanned_hectares
 
@@ -64,12 +65,7 @@ def column_in_words(column: Column) -> str:
 
 def cell_text(value: Any, column: Column) -> str:
     """A value of a column of the trees, without its unit."""
-    if pd.isna(value):
-        return ""
-    # An edit turns a user's whole numbers, such as years, into floats.
-    if isinstance(value, float) and value.is_integer() and column.on_edit != "measured":
-        return str(int(value))
-    return as_text(value, column.decimals)
+    return "" if pd.isna(value) else as_text(value, column.decimals)
 
 
 def _with_unit(value: Any, column: Column) -> str:
@@ -91,8 +87,8 @@ def _headline(run: Run) -> str:
     return html("header", name=name, figures=figures)
 
 
-def caption(run: Run) -> str:
-    """The words over a map: the method, the number of trees, and their score."""
+def caption(run: Run, hint: str, scale: Scale | None) -> str:
+    """What stands over a map: the method, the trees and their score, and a key to any classes."""
     words = f"{method_name(run.method)}: {plural(len(run.layers.table), 'tree')}"
     if run.is_draft:
         words += ", a draft"
@@ -100,7 +96,7 @@ def caption(run: Run) -> str:
         words += f", F1 {number(run.evaluation.scores['f1'], 2)}"
     if run.result is not None and run.result.edits:
         words += f", {plural(len(run.result.edits), 'correction')}"
-    return words
+    return html("caption", words=words, hint=hint, scale=scale)
 
 
 def selection_facts(run: Run, selection: tuple[int, ...]) -> str:
@@ -142,7 +138,7 @@ def stand_totals(totals: Totals) -> str:
     rows.append(("Canopy cover", percent(overall.canopy_cover), ""))
     listed = stock.stands.head(_MOST_STANDS_LISTED).itertuples()
     stands = [(row.stand, f"{number(row.basal_area, 1)} m²/ha") for row in listed]
-    warnings = [worded(in_page_words(note, "reference")) for note in warnings_among(stock.notes)]
+    warnings = [worded(in_page_words(note, "inventory")) for note in warnings_among(stock.notes)]
     return html("totals", totals=totals, rows=rows, warnings=warnings, stands=stands)
 
 

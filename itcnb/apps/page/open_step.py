@@ -7,17 +7,7 @@ from typing import Any
 
 import panel as pn
 
-from itcnb.apps.page.widgets import (
-    button,
-    fold,
-    html,
-    line,
-    mark_fault,
-    prose,
-    stack,
-    styled,
-    text,
-)
+from itcnb.apps.page.widgets import button, fold, html, line, mark_fault, prose, stack, styled, text
 from itcnb.apps.workbench.controls import CONTROLS, FILE_LABELS, Control, keys_in
 from itcnb.apps.workbench.inputs import Inputs, ScanChoices, role_by_kind
 from itcnb.apps.workbench.uploads import LIMITS, Dropper, UploadFolder
@@ -164,7 +154,7 @@ class OpenStep:
 
     def _fold(self, title: str, keys: list[str]) -> pn.Card:
         """Some controls and places to drop a file. If a file comes first, the title tells of it."""
-        parts = []
+        parts: list[Any] = []
         for key in keys:
             if key in FILE_LABELS and parts:
                 parts.append(text(FILE_LABELS[key]))

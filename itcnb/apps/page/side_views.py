@@ -11,19 +11,9 @@ from bokeh.models import ColumnDataSource, WheelZoomTool
 from itcnb.apps.page import notices
 from itcnb.apps.page.map_figure import bare_figure
 from itcnb.apps.page.measure_views import SizesView, TableView, TabView
-from itcnb.apps.page.widgets import (
-    Pages,
-    filling,
-    html,
-    line,
-    on_release,
-    prose,
-    styled,
-    text,
-)
+from itcnb.apps.page.widgets import Pages, filling, html, line, on_release, prose, styled, text
 from itcnb.apps.session import Session
 from itcnb.apps.tasks import changing, on_mouse
-from itcnb.apps.workbench.controls import Problem
 from itcnb.apps.workbench.runs import Run
 from itcnb.views.axes import Extent, Viewport
 from itcnb.views.canvas.layers import Dots, TreeLayers
@@ -206,7 +196,9 @@ class _TextView(TabView):
         super().__init__(session)
         self._describe = describe
         self._described: Run | None = None
-        self._queue = session.queue(self._show, fail=self._show_problem)
+        self._queue = session.queue(
+            self._show, lambda problem: self._show(prose(caution=problem.text))
+        )
         self.layout = text(name=name)
 
     def _update(self, run: Run) -> None:
@@ -218,9 +210,6 @@ class _TextView(TabView):
 
     def _show(self, content: str) -> None:
         self.layout.param.update(object=content, styles={"opacity": "1"})
-
-    def _show_problem(self, problem: Problem) -> None:
-        self._show(prose(caution=problem.text))
 
 
 class SideViews:

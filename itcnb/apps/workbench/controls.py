@@ -38,6 +38,7 @@ _SETTING_WORDS = {
     "m2": "crown depth per height",
     "ratio": "vertical stretch",
     "thinning": "thin the points to",
+    "dbh_units": "unit of the diameters",
 }
 
 # Only codes are taken. A CRS in PROJ's own words can name a file on the server.
@@ -108,6 +109,7 @@ class Control(NamedTuple):
 
 _AS_STATED = "as the file says"
 _Z_MEANINGS = {"height above ground": True, "elevation": False}
+_SAMPLES = {"all in the plot": False, "only some": True}
 _ALL = (
     Control("scan", "crs", "Coordinate system", _crs, "EPSG:2154"),
     Control("scan", "units", "Unit of x and y", _LENGTHS, _AS_STATED),
@@ -124,7 +126,7 @@ _ALL = (
     Control("reference", "columns", "Columns of the reference", _columns, "x=E, y=N, height=Ht"),
     Control("reference", "field", "Field with its tree ids", str, "treeID"),
     Control("scoring", "shift", "Position of its stems", {"shift to fit": "auto"}, "as given"),
-    Control("scoring", "sample", "Trees that it lists", {"only some": True}, "all in the plot"),
+    Control("scoring", "sample", "Trees that it lists", _SAMPLES, "not stated"),
 )
 CONTROLS = {control.key: control for control in _ALL}
 #: The groups of controls that describe each added file, and go wherever that file goes.
@@ -150,9 +152,9 @@ def setting_label(name: str, is_built_in: bool = True) -> str:
 
 
 def _control_for(option: Option, about: str) -> Control | None:
-    # An option of the terrain always says so. Any other belongs to the file that the note is about.
-    owner = option.of or ("reference" if about == "reference" else "scan")
-    groups = GROUPS_OF_FILE.get(owner, ()) + ("scan", "cleaning")
+    # An option of the terrain always says so. Any other is first sought for the note's own file.
+    owner = option.of or ("reference" if about in ("reference", "inventory") else "scan")
+    groups = (*GROUPS_OF_FILE.get(owner, ()), "scan", "cleaning", "reference", "scoring")
     candidates = (CONTROLS.get(f"{group}-{option.name}") for group in groups)
     return next(filter(None, candidates), None)
 
@@ -173,6 +175,8 @@ def _option_in_words(option: Option, about: str) -> Problem:
     if of == "survey":
         setting = _with_entry(setting_label(name), value)
         return Problem(f"the command itcnb segment ({setting}), and open the folder with itcnb app")
+    if (about, name) == ("inventory", "field"):
+        name = "reference"  # An inventory's field data are the page's reference trees.
     if name in FILE_LABELS:
         return Problem(f"“{FILE_LABELS[name]}”", (name,))
     control = _control_for(option, about)

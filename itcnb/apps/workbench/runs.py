@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -121,8 +121,13 @@ class Run:
 
     @cached_property
     def legend(self) -> dict[str, Column]:
-        """The label and unit of each column of the trees."""
-        return self.trees.legend
+        """The label and unit of each column. One that holds whole numbers gets no decimals."""
+        legend = self.trees.legend
+        # An edit leaves gaps, which turn a user's years or counts into floats.
+        for name, values in self.layers.table.select_dtypes(float).items():
+            if legend[name].on_edit != "measured" and not (values % 1 > 0).any():
+                legend[name] = replace(legend[name], decimals=0)
+        return legend
 
     @property
     def added_columns(self) -> list[str]:
@@ -156,7 +161,7 @@ class Run:
         try:
             return Totals(take_stock(sheet, **options))
         except ItcnbError as error:
-            return Totals(take_stock(), as_problem(error, "reference").text)
+            return Totals(take_stock(), as_problem(error, "inventory").text)
 
     def learn_from(self, area: Extent) -> Learned:
         """Search for settings that give the corrected trees in a rectangle of the map."""

@@ -69,6 +69,8 @@ def test_no_option_of_the_package_reaches_the_page_as_code():
         (Option("normalized", True), "scan", "z: height above ground”", "scan-normalized"),
         (Option("shift", "auto"), "reference", "stems: shift to fit”", "scoring-shift"),
         (Option("columns", {"x": None, "y": "N"}), "scan", ": x=NAME, y=N”", "scan-columns"),
+        (Option("field"), "inventory", "give “Reference trees”", "reference"),
+        (Option("field"), "reference", "“Field with its tree ids”", "reference-field"),
         (Option("image"), "reference", "give “Aerial image”", "image"),
         (Option("min_area", of="method"), "method", "give “Smallest crown”", "method"),
         (Option("tops"), "method", "“Tops” (not on this page, but in a notebook)", "method"),
