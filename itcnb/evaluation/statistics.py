@@ -9,7 +9,7 @@ import shapely
 from itcnb.core.errors import ParameterError
 from itcnb.evaluation.rules.overlaps import DELINEATION_SCORES
 from itcnb.evaluation.scores import Evaluation
-from itcnb.results.result import Result
+from itcnb.results.trees import Trees
 
 _PER_TREE_SCORES = (*DELINEATION_SCORES, "jaccard")
 # Gains are rounded to this many decimals, so that rounding error does not count as a change.
@@ -93,14 +93,14 @@ def wilcoxon(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def gap_curve(result: Result, boundary: Any = None) -> pd.Series:
+def gap_curve(result: Trees, boundary: Any = None) -> pd.Series:
     """The percentage of the area whose canopy is no higher than each whole metre.
 
     A curve that rises early means an open stand, in which low trees can be seen from above.
 
     Parameters
     ----------
-    result : Result
+    result : Result or Survey
         Its canopy height model is used.
     boundary : shapely polygon, optional
         The area to count, in the scan's coordinates. By default it is the whole scan.

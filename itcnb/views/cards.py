@@ -16,6 +16,7 @@ from textwrap import shorten
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import PIL.WebPImagePlugin  # noqa: F401  (or Pillow would import every format to find this one)
 from PIL import Image, ImageDraw
 
 from itcnb.core import cloud as clouds

@@ -58,6 +58,8 @@ _PALE_STEPS = 3
 
 # How many of its nearest neighbours a tree tries to differ from.
 _NEIGHBOURS = 38
+# Comparing all pairs of so few trees takes less time than importing a k-d tree does.
+_FEW_TREES = 700
 # Two tops that are this many metres apart at most, in three dimensions, are of the same tree.
 _SAME_TOP = 2.0
 
@@ -230,7 +232,7 @@ def tree_colours(result: Result) -> np.ndarray:
     colour_of_id = np.zeros(result.point_labels.max(initial=0) + 1, int)
     if len(tree_ids):
         tops = result.scene.points[result.top_points]
-        colour_of_id[tree_ids] = ColourMemory().colours(tops.xyh)
+        colour_of_id[tree_ids] = _colour_greedily(tops.xyh[:, :2], np.zeros(len(tops), int))
     return colour_of_id
 
 
@@ -282,17 +284,23 @@ class ColourMemory:
         self._colours = np.append(self._colours, colours)
 
 
-def _colour_greedily(positions: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Give each tree whose colour is 0, in turn, one that its nearest neighbours do not have."""
+def _nearest_neighbours(positions: np.ndarray, trees: np.ndarray) -> np.ndarray:
+    """The nearest others to each of some trees."""
+    # The nearest position to a tree is its own, so its neighbours start at the second nearest.
+    if len(positions) <= _FEW_TREES:
+        x, y = positions.T
+        distances = (x[trees, None] - x) ** 2 + (y[trees, None] - y) ** 2
+        return np.argsort(distances, kind="stable")[:, 1 : _NEIGHBOURS + 1]
     from scipy.spatial import KDTree
 
-    uncoloured = np.flatnonzero(known == 0)
-    # The nearest position to a tree is its own, so its neighbours start at the second nearest.
-    ranks = list(range(2, _NEIGHBOURS + 2))
-    _, neighbours_of_tree = KDTree(positions).query(positions[uncoloured], k=ranks)
+    return KDTree(positions).query(positions[trees], k=list(range(2, _NEIGHBOURS + 2)))[1]
 
-    # Where neighbours run out, the search gives the index after the last tree's.
-    colours = [*known.tolist(), 0]
+
+def _colour_greedily(positions: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Give each tree whose colour is 0, in turn, one that its nearest neighbours do not have."""
+    uncoloured = np.flatnonzero(known == 0)
+    neighbours_of_tree = _nearest_neighbours(positions, uncoloured)
+    colours = known.tolist()
     for tree, neighbours in zip(uncoloured.tolist(), neighbours_of_tree.tolist(), strict=True):
         free = list(range(1, len(TREE_COLOURS)))
         # Strike out colours from the nearest neighbour outwards, until only one is left.
@@ -302,4 +310,4 @@ def _colour_greedily(positions: np.ndarray, known: np.ndarray) -> np.ndarray:
                 free.remove(taken)
         # Always taking the first free colour would leave the last ones hardly used.
         colours[tree] = free[tree % len(free)]
-    return np.array(colours[:-1], int)
+    return np.array(colours, int)

@@ -1,10 +1,12 @@
 import json
 
 import nbformat
+import pytest
 
 from tests.notebooks import running
 
 
+@pytest.mark.slow
 def test_each_run_of_setup_stores_all_the_scripts_in_little_room(tmp_path):
     notebook = nbformat.v4.new_notebook()
     first = running.add_cell(notebook, "from itcnb import views; views.setup()")

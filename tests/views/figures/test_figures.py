@@ -15,8 +15,10 @@ from itcnb.views.colours import Scale, tree_colours
 from itcnb.views.figures.shading import paint_whole, points_layer, raster_painter
 
 
-def test_neighbouring_trees_differ_in_colour(conifers):
-    result = itcnb.segment(conifers.scene, "ams3d")
+@pytest.mark.parametrize("few_trees", [0, 700])
+def test_neighbouring_trees_differ_in_colour(conifers, monkeypatch, few_trees):
+    monkeypatch.setattr("itcnb.views.colours._FEW_TREES", few_trees)
+    result = itcnb.segment(conifers.scene, "watershed")
     colours = tree_colours(result)[result.trees.tree_id]
     positions = result.trees[["x", "y"]]
     # The nearest position to a tree is its own.
