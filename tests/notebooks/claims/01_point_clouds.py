@@ -12,7 +12,7 @@ def share_in_crowns(hill, lowest_raster, size):
     return np.mean(lowest_raster(size) - terrain > 3)
 
 
-@claim("the span of z is far more than these trees are tall, which is about 30 m")
+@claim("the range of z is far more than these trees are tall, which is about 30 m")
 def _(plot):
     assert np.ptp(plot.cloud.z) > 45
     assert 25 < plot.scene.points.height.max() < 35

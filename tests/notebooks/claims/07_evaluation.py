@@ -115,7 +115,7 @@ def _(search):
     assert np.sum(settings.f1 > search.best_score - 0.05) >= 3
 
 
-@claim("The two printed scores are close, far closer than in our experiment")
+@claim("The card's two scores are close, far closer than in our experiment")
 def _(search, training, held_out, winner):
     assert abs(search.best_score - search.held_out) < (training[winner] - held_out[winner]) / 3
 

@@ -102,12 +102,12 @@ def _(survey, whole):
     assert np.allclose(np.sort(survey.trees.crown_area), np.sort(whole.trees.crown_area), atol=0.5)
 
 
-@claim("would be listed here as `FAILED`, while the others go on")
+@claim("would be named on the card as an error, while the others go on")
 def _(delivery, method, survey):
     shutil.copytree(delivery, "damaged")
     Path("damaged/tile_3.laz").write_bytes(b"not a scan")
     damaged = quiet_survey("damaged", "damaged_trees", method)
-    assert "FAILED tile_3.laz" in repr(damaged)
+    assert "<b>Error:</b> tile_3.laz failed" in damaged._repr_html_()
     assert 0 < len(damaged.trees) < len(survey.trees)
 
 
