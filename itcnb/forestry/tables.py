@@ -15,44 +15,55 @@ from itcnb.forestry.stands.table import Model, Tally
 from itcnb.results.columns import RESERVED_NAMES, Column, column_named
 
 _STEM_COLUMNS = ["plot", "dbh", "height", "species", "dead", "biomass"]
-_BY_BASIS = "Of visible trees or corrected, as the basis says."
-_VISIBLE = "Of visible trees."
+_BY_BASIS = "It includes the hidden stems if the basis is corrected."
 
 STAND_COLUMNS = {
-    "stand": Column("Stand", "", "Its name in your file, or its number.", 0),
-    "area": Column("Area", "ha", "Of the whole polygon, on the map."),
-    "scanned": Column("Scanned", "share", "Figures per hectare are of this part of the stand."),
-    "basis": Column("Basis", "", "Corrected for hidden stems by field plots, or visible trees."),
+    "stand": Column("Stand", "", "The stand's name in your file, or its number.", 0),
+    "area": Column("Area", "ha", "The area of the stand's whole polygon, on the map."),
+    "scanned": Column(
+        "Scanned", "share", "The part of the stand that was scanned. Figures per hectare are of it."
+    ),
+    "basis": Column(
+        "Basis", "", "Whether the totals are corrected by field plots, or of visible trees alone."
+    ),
     "stems_per_ha": Column("Stems", "stems/ha", f"The number of stems. {_BY_BASIS}", 0),
     "basal_area": Column(
         "Basal area", "m²/ha", f"The stems' cross-section at 1.3 m. {_BY_BASIS}", 1
     ),
-    "biomass": Column("Biomass", "t/ha", f"Dry mass above the ground. {_BY_BASIS}", 0),
+    "biomass": Column("Biomass", "t/ha", f"The dry mass above the ground. {_BY_BASIS}", 0),
     "carbon": Column("Carbon", "t/ha", "47 % of the biomass. Roots and soil are not included.", 0),
-    "mean_dbh": Column("Mean diameter", "cm", f"The mean diameter at 1.3 m. {_BY_BASIS}", 0),
+    "mean_dbh": Column("Mean diameter", "cm", f"The stems' mean diameter at 1.3 m. {_BY_BASIS}", 0),
     "quadratic_mean_dbh": Column(
-        "Quadratic mean diameter", "cm", f"That of the stem of mean basal area. {_BY_BASIS}", 0
+        "Quadratic mean diameter", "cm", f"The DBH of a stem of mean basal area. {_BY_BASIS}", 0
     ),
     "top_height": Column(
-        "Top height", "m", "The mean height of the 100 tallest trees a hectare.", 1
+        "Top height", "m", "The mean height of the 100 tallest trees on each hectare.", 1
     ),
-    "lorey_height": Column("Lorey's height", "m", f"Mean height, by basal area. {_VISIBLE}", 1),
-    "canopy_cover": Column("Canopy cover", "share", "Ground under vegetation of 2 m or more."),
+    "lorey_height": Column(
+        "Lorey's height", "m", "The mean height of the visible trees, weighted by basal area.", 1
+    ),
+    "canopy_cover": Column("Canopy cover", "share", "The ground under vegetation of 2 m or more."),
     "visible_trees": Column("Visible trees", "", "Detected trees whose top is in the stand.", 0),
-    "edge_trees": Column("Edge trees", "", "Those of them whose crown the scan's edge cuts.", 0),
-    "visible_stems_per_ha": Column("Visible stems", "stems/ha", "The plain count.", 0),
-    "visible_basal_area": Column("Visible basal area", "m²/ha", f"The plain sum. {_VISIBLE}", 1),
-    "visible_biomass": Column("Visible biomass", "t/ha", f"The plain sum. {_VISIBLE}", 0),
+    "edge_trees": Column("Edge trees", "", "Visible trees whose crown the scan's edge cuts.", 0),
+    "visible_stems_per_ha": Column(
+        "Visible stems", "stems/ha", "The number of detected trees, with no correction.", 0
+    ),
+    "visible_basal_area": Column(
+        "Visible basal area", "m²/ha", "The detected trees' basal area, with no correction.", 1
+    ),
+    "visible_biomass": Column(
+        "Visible biomass", "t/ha", "The detected trees' biomass, with no correction.", 0
+    ),
     "warning": Column("Warning", "", "Why the figures may be worse than their intervals say."),
 }
 
 #: What an inventory adds to the table of trees.
 SIZE_COLUMNS = {
-    "crown_diameter": Column("Crown diameter", "m", "That of a circle with the crown's area.", 1),
+    "crown_diameter": Column("Crown diameter", "m", "The width of a circle of the same area.", 1),
     "dbh": Column("DBH", "cm", "The diameter at 1.3 m, estimated from height and crown.", 1),
-    "biomass": Column("Biomass", "kg", "Dry mass above the ground, estimated likewise.", 0),
-    "stand": Column("Stand", "", "The stand that holds its top; the first, if several do."),
-    "counted": Column("Counted", "", "False if only its crown reaches into the scan."),
+    "biomass": Column("Biomass", "kg", "The estimated dry mass above the ground.", 0),
+    "stand": Column("Stand", "", "The first stand that holds the tree's top."),
+    "counted": Column("Counted", "", "False if only the tree's crown reaches into the scan."),
     "extrapolated": Column("Extrapolated", "", "True if no field stem had a crown of such a size."),
 }
 

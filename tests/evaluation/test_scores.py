@@ -165,9 +165,9 @@ def test_allometry_from_spreads_and_crown_base():
         itcnb.fit_allometry(sheet.head(2))
 
 
-def test_allometry_takes_from_the_scan_only_what_the_inventory_lacks(cone_result):
+def test_allometry_takes_from_the_scan_only_what_the_inventory_lacks(cone_result, tmp_path):
     x, y, height, radius = scans.CONES[::-1].T
     sheet = pd.DataFrame({"x": x + scans.EAST, "y": y + scans.NORTH, "height": height})
-    fit = itcnb.fit_allometry(sheet.assign(crown_depth=height / 10), cone_result)
+    fit = itcnb.fit_allometry(sheet.assign(crown_depth=height / 10), cone_result.save(tmp_path))
     assert fit.m1 == pytest.approx((height @ radius) / (height @ height), abs=0.015)
     assert fit.m2 == 0.1

@@ -11,7 +11,7 @@ from itcnb.core.notes import Cure, Option
 from itcnb.evaluation.evaluate import evaluate
 from itcnb.evaluation.rules.stems import column_or_nan
 from itcnb.io.references.reading import read_reference
-from itcnb.results.result import Result
+from itcnb.results.loading import as_trees
 
 # The lower ends of the 99.9 % and 95 % confidence intervals, the slope itself, and the upper ends.
 _QUANTILES = (0.0005, 0.025, 0.5, 0.975, 0.9995)
@@ -92,7 +92,7 @@ def _slope_with_limits(height: pd.Series, size: pd.Series, column: str) -> list[
     return np.clip(slopes, _SMALLEST_SLOPE, _LARGEST_SLOPE).round(_DECIMALS).tolist()
 
 
-def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) -> Allometry:
+def fit_allometry(inventory: Any, result: Any = None, **reading: Any) -> Allometry:
     """Fit crown radius and crown depth as shares of tree height: the m1 and m2 of AMS3D.
 
     Parameters
@@ -100,7 +100,7 @@ def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) 
     inventory : path, DataFrame or Reference
         A stem map with ``height``; ``crown_radius``, or ``longest_spread`` and ``cross_spread``;
         and ``crown_depth`` or ``crown_base``. All are in metres unless the header says otherwise.
-    result : Result, optional
+    result : Result, Survey or path, optional
         Where the inventory lacks a crown size, that of the matching tree here is used.
     **reading
         ``crs``, ``columns`` and the other options of `itcnb.read_reference`.
@@ -138,6 +138,7 @@ def fit_allometry(inventory: Any, result: Result | None = None, **reading: Any) 
         )
     trees = reference.table
     if result is not None:
+        result = as_trees(result)
         trees = evaluate(result, reference, "monnet").reference
     radius = _crown_radius(trees)
     depth = _crown_depth(trees)
