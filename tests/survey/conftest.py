@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import itcnb
-from itcnb.survey.tiles.cloud_tile import CloudJob
+from itcnb.survey.of_clouds import CloudJob
 from tests import scans
 
 

@@ -6,7 +6,7 @@ import rasterio
 from affine import Affine
 
 import itcnb
-from itcnb.survey.tiles.raster_tile import RasterJob
+from itcnb.survey.of_rasters import RasterJob
 from tests import scans
 
 

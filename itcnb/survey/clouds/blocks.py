@@ -62,11 +62,6 @@ class Box(NamedTuple):
     def holds_blocks(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
         return self.holds_columns(column) & self.holds_rows(row)
 
-    def holds_points(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which positions, in map metres, lie in the box."""
-        column, row = blocks_of(x, y)
-        return self.holds_blocks(column, row)
-
 
 class BlockTable(NamedTuple):
     """An index to points that are sorted by block, with an entry for each block that has any."""
