@@ -6,6 +6,7 @@ long after the work is done.
 """
 
 import asyncio
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -92,3 +93,50 @@ def scheduler_for(document: Any) -> Callable[[Action], None]:
             loop.call_soon_threadsafe(add_callback, action)
 
     return schedule
+
+
+class TextPane(pn.pane.HTML):
+    """Like Panel's own, which sets every property anew when its text changes.
+
+    In a notebook, that swaps the embedded stylesheets for links to the internet. On any page, it
+    has the browser lay everything out again.
+    """
+
+    # Panel must not choose this class for other people's text.
+    priority = False
+
+    def _update(self, *arguments: Any) -> None:
+        get_properties = _private(self, "_get_properties")
+        if get_properties is None:
+            return super()._update(*arguments)
+        _, model = arguments
+        properties = get_properties(model.document)
+        properties.pop("stylesheets", None)
+        model.update(**properties)
+
+
+class LimitedDropper(pn.widgets.FileDropper):
+    """A file drop whose size limit the server keeps too, not the browser alone."""
+
+    def __init__(self, most_bytes: int, refuse: Action, **options: Any) -> None:
+        super().__init__(**options)
+        self._most_bytes = most_bytes
+        self._refuse = refuse
+        # A limit is not given up for a new version alone, only if these names have gone.
+        if not (hasattr(self, "_file_buffer") and hasattr(super(), "_process_event")):
+            warnings.warn("With this Panel, only the browser limits uploads.", stacklevel=2)
+
+    def _process_event(self, event: Any) -> None:
+        """Panel calls this for each chunk that arrives, and gathers them in `_file_buffer`."""
+        arriving = getattr(self, "_file_buffer", None)
+        if arriving is not None and event.event_name == "upload_event":
+            chunk = event.data
+            held = sum(map(len, self.value.values()))
+            held += sum(len(part) for parts in arriving.values() for part in parts)
+            if held + len(chunk["data"]) > self._most_bytes:
+                arriving.clear()
+                return self._refuse()
+            # The browser goes on sending the rest of a file whose start was thrown away.
+            if chunk["chunk"] > 1 and chunk["name"] not in arriving:
+                return
+        super()._process_event(event)

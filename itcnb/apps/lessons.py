@@ -10,7 +10,8 @@ import numpy as np
 import panel as pn
 from IPython.display import display
 
-from itcnb.apps.page.widgets import TextPane, on_release, parameter_widget, prose
+from itcnb._compat.panel import TextPane
+from itcnb.apps.page.widgets import on_release, parameter_widget, prose
 from itcnb.apps.tasks import LatestOnly
 from itcnb.apps.workbench.controls import ControlError, Problem
 from itcnb.core.errors import ItcnbError, ParameterError

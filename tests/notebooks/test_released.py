@@ -33,8 +33,13 @@ def released_lessons():
 @pytest.mark.parametrize("lesson", list(released_lessons()))
 def test_a_released_lesson_runs_and_its_solutions_are_right(tmp_path, lesson):
     notebook = nbformat.reads(git("show", lesson), as_version=4)
-    verdicts = running.add_solutions(notebook)
+    if running.check_cells(notebook):
+        verdicts = running.add_solutions(notebook)
+    else:
+        # In the first release, each solution holds its own assertion.
+        verdicts = []
+        for solution in running.solutions(notebook):
+            running.add_cell(notebook, solution)
     running.execute(notebook, tmp_path)
     assert running.complaints(notebook) == []
-    assert verdicts
     assert all("Right." in running.text_of([verdict]) for verdict in verdicts)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from itcnb._compat.panel import TextPane
 from itcnb.apps.page.widgets import (
-    TextPane,
     button,
     html,
     line,
@@ -38,15 +38,7 @@ _QUESTION = (
     "they come back if you return to the present scan and settings."
 )
 
-# The totals that are shown, with their decimals.
-_TOTALS = {
-    "stems_per_ha": 0,
-    "basal_area": 1,
-    "biomass": 0,
-    "carbon": 0,
-    "mean_dbh": 0,
-    "top_height": 1,
-}
+_TOTALS = ("stems_per_ha", "basal_area", "biomass", "carbon", "mean_dbh", "top_height")
 _MOST_STANDS_LISTED = 30
 # With more, a tree's details would not fit on the map. The table has them all.
 _MOST_DETAILS = 16
@@ -129,8 +121,9 @@ def stand_totals(totals: Totals) -> str:
     stock = totals.stock
     overall = stock.overall
     rows = []
-    for name, decimals in _TOTALS.items():
+    for name in _TOTALS:
         column = STAND_COLUMNS[name]
+        decimals = column.decimals
         unit = column.unit.replace("stems/ha", "per ha")
         ends = [number(end, decimals) for end in overall.filter([f"{name}_low", f"{name}_high"])]
         interval = f"({' to '.join(ends)})" if ends else ""

@@ -10,7 +10,7 @@ import panel as pn
 from itcnb.apps.page.widgets import button, fold, html, line, mark_fault, prose, stack, styled, text
 from itcnb.apps.workbench.controls import CONTROLS, FILE_LABELS, Control, keys_in
 from itcnb.apps.workbench.inputs import Inputs, ScanChoices, role_by_kind
-from itcnb.apps.workbench.uploads import LIMITS, Dropper, UploadFolder
+from itcnb.apps.workbench.uploads import LIMITS, UploadFolder, file_drop
 
 _WHAT_TO_DROP = {
     "scan": f"LAS, LAZ, PLY, a table of points, a canopy GeoTIFF, or a zip from step 4. {LIMITS}",
@@ -143,8 +143,8 @@ class OpenStep:
             self.scan_choices.enter(key, event.new)
             self._changed()
 
-    def _dropper(self, role: str, refused: Callable[[str], Any]) -> Dropper:
-        dropper = Dropper(refused, css_classes=[f"upload-{role}"])
+    def _dropper(self, role: str, refused: Callable[[str], Any]) -> pn.widgets.FileDropper:
+        dropper = file_drop(refused, css_classes=[f"upload-{role}"])
         self.uploads.watch(dropper, partial(self.receive, role))
         return styled(dropper, "dropper.css")
 

@@ -13,6 +13,7 @@ import panel as pn
 import param
 from bokeh.models import Plot
 
+from itcnb._compat.panel import TextPane
 from itcnb.views.html import render
 
 ACCENT = "#1f6b4a"
@@ -58,22 +59,6 @@ def html(template: str, /, **values: Any) -> str:
 def prose(words: str = "", *, title: str = "", remark: str = "", caution: str = "") -> str:
     """The HTML of a title, plain words, a remark in small print, or a caution on yellow."""
     return html("prose", words=words, title=title, remark=remark, caution=caution)
-
-
-class TextPane(pn.pane.HTML):
-    """Like Panel's own, which sets every property anew when its text changes.
-
-    In a notebook, that swaps the embedded stylesheets for links to the internet. On any page, it
-    has the browser lay everything out again.
-    """
-
-    # Panel must not choose this class for other people's text.
-    priority = False
-
-    def _update(self, ref: str, model: Any) -> None:
-        properties = self._get_properties(model.document)
-        properties.pop("stylesheets", None)
-        model.update(**properties)
 
 
 def on_release(widget: Any, react: Callable[[], Any]) -> None:

@@ -10,8 +10,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import panel as pn
-
+from itcnb._compat.panel import LimitedDropper
 from itcnb.core.errors import InputError, LimitError, ParameterError
 from itcnb.core.notes import revised
 from itcnb.io.clouds.las_reading import open_las
@@ -54,43 +53,19 @@ _MOST_UNPACKED_BYTES = 4 * MAX_UPLOAD_MB * 1_000_000
 _upload_folders: set[Path] = set()
 
 
-class Dropper(pn.widgets.FileDropper):
-    """A file drop whose size limit the server keeps too, not the browser alone.
-
-    `refused` is called with a sentence when the server turns a file away.
-    """
-
-    def __init__(self, refused: Callable[[str], Any], **options: Any) -> None:
-        # A Shapefile is several files. And a dropper for one would have to be emptied for the next.
-        super().__init__(
-            multiple=True,
-            chunk_size=_CHUNK_BYTES,
-            previews=[],
-            max_file_size=f"{MAX_UPLOAD_MB}MB",
-            **options,
-        )
-        self._refused = refused
-
-    def _process_event(self, event: Any) -> None:
-        """Panel calls this for each chunk that arrives, and gathers them in `_file_buffer`."""
-        if event.event_name == "upload_event":
-            chunk = event.data
-            if self._bytes_held() + len(chunk["data"]) > MAX_UPLOAD_MB * _BYTES_PER_MB:
-                self._file_buffer.clear()
-                self._refused(f"That is over {MAX_UPLOAD_MB} MB; open it in a notebook instead.")
-                return
-            # The browser goes on sending the rest of a file whose start was thrown away.
-            is_rest_of_refused_file = chunk["chunk"] > 1 and chunk["name"] not in self._file_buffer
-            if is_rest_of_refused_file:
-                return
-        super()._process_event(event)
-
-    def _bytes_held(self) -> int:
-        """The size of the files that have arrived, and of those that are still arriving."""
-        total = sum(len(content) for content in self.value.values())
-        for chunks in self._file_buffer.values():
-            total += sum(len(chunk) for chunk in chunks)
-        return total
+def file_drop(refused: Callable[[str], Any], **options: Any) -> LimitedDropper:
+    """A box to drop files in. `refused` is called with a sentence when one is too large."""
+    sentence = f"That is over {MAX_UPLOAD_MB} MB; open it in a notebook instead."
+    return LimitedDropper(
+        MAX_UPLOAD_MB * _BYTES_PER_MB,
+        lambda: refused(sentence),
+        # A Shapefile is several files. And a box for one would have to be emptied for the next.
+        multiple=True,
+        chunk_size=_CHUNK_BYTES,
+        previews=[],
+        max_file_size=f"{MAX_UPLOAD_MB}MB",
+        **options,
+    )
 
 
 def _safe_name(name: str) -> str:
@@ -127,7 +102,7 @@ class UploadFolder:
         self._shapefiles[file.stem] = folder
         return next((path for path in folder.iterdir() if path.suffix.lower() == ".shp"), None)
 
-    def watch(self, dropper: Dropper, received: Callable[[Path], Any]) -> None:
+    def watch(self, dropper: LimitedDropper, received: Callable[[Path], Any]) -> None:
         """Store whatever is dropped on a dropper, and call `received` with its path."""
 
         def store_dropped(event: Any) -> None:

@@ -1,7 +1,7 @@
 import panel as pn
 from bokeh.models import InlineStyleSheet
 
-from itcnb.apps.page.widgets import TextPane
+from itcnb._compat.panel import TextPane
 
 
 def test_new_text_leaves_embedded_stylesheets_in_place():

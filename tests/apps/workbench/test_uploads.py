@@ -26,7 +26,7 @@ def test_a_scan_with_too_many_points_is_refused(cones, tmp_path, monkeypatch):
 def test_a_file_with_too_many_bytes_is_not_kept(monkeypatch):
     monkeypatch.setattr(uploads, "MAX_UPLOAD_MB", 1)
     refusals = []
-    dropper = uploads.Dropper(refusals.append)
+    dropper = uploads.file_drop(refusals.append)
     # The second chunk passes the limit, and the third comes after the file was refused.
     for number in (1, 2, 3):
         chunk = {
