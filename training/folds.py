@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 import itcnb
 from itcnb.datasets.sites import CORE_SITES, NEON_PREFIX, NEON_SITES
 from itcnb.methods.learned.confidence import GREATEST_DEVIATION, ConfidenceModel, crown_traits
-from itcnb.methods.learned.features import CELL_SIZE
+from itcnb.methods.learned.network import CELL_SIZE
 from itcnb.methods.learned.prediction import PredictionSettings, predict
 
 #: The sites that each fold leaves out whole. The first has those that the lessons score.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from itcnb.core.runtime.jit import compiled
-from itcnb.methods.learned.features import CELL_SIZE, input_layers
+from itcnb.methods.learned.network import CELL_SIZE, input_layers
 from training.examples import Example, log_uniform
 
 #: The side of a patch, in cells.

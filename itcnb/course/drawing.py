@@ -1,7 +1,7 @@
 """The look that the diagrams share, and the few things that several of them draw."""
 
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -37,6 +37,15 @@ _STYLE: dict[Any, Any] = {
     "figure.facecolor": "white",
     "savefig.bbox": "tight",
 }
+
+
+class Tree(NamedTuple):
+    """A tree from the side, in metres, as `tree` and `crown_outline` take it."""
+
+    x: float
+    height: float
+    radius: float
+    kind: str = "conifer"
 
 
 def course_style() -> AbstractContextManager[None]:

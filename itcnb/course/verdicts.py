@@ -1,7 +1,7 @@
 """What a student is told about an answer."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,6 +98,15 @@ def is_close(answer: Any, expected: Any, tolerance: float = 1e-6) -> bool:
     if values.shape != np.shape(expected):
         return False
     return bool(np.allclose(values, expected, rtol=0, atol=tolerance, equal_nan=True))
+
+
+def hint_at_mistakes(
+    answer: Any, mistakes: Iterable[tuple[Any, str]], tolerance: float = 1e-6
+) -> None:
+    """Each mistake is what it would give, and a hint. Give the hint of the first that fits."""
+    for wrong_answer, hint in mistakes:
+        if is_close(answer, wrong_answer, tolerance):
+            raise NotYet(hint)
 
 
 def choose(answer: Any, right: str, replies: Mapping[str, str]) -> str:

@@ -61,14 +61,8 @@ def _is_intact(path: Path, published: PublishedFile) -> bool:
     return f"sha256:{pooch.file_hash(str(path))}" == published.digest
 
 
-def _copy_in_data_folder(name: str, published: PublishedFile) -> Path | None:
-    """The file in ``ITCNB_DATA_DIR``, if it is there. That folder is the user's: we only read."""
-    folder = os.environ.get("ITCNB_DATA_DIR")
-    if not folder:
-        return None
-    path = Path(folder).expanduser() / name
-    if not path.is_file():
-        return None
+def _check_own_copy(path: Path, published: PublishedFile) -> None:
+    """The folder ``ITCNB_DATA_DIR`` is the user's, so a damaged file there is not replaced."""
     if not _is_intact(path, published):
         source = "its source" if published.address == _NO_ADDRESS else published.address
         raise InputError(
@@ -76,7 +70,6 @@ def _copy_in_data_folder(name: str, published: PublishedFile) -> Path | None:
             f"replace it from {source}.",
             code="damaged_file",
         )
-    return path
 
 
 def _cache_folder() -> Path:
@@ -126,9 +119,11 @@ def _download(name: str, published: PublishedFile, target: Path) -> Path:
 def fetch(name: str) -> Path:
     """A verified copy of a file: in ``ITCNB_DATA_DIR`` if it is there, else in the cache."""
     published = registry()[name]
-    local = _copy_in_data_folder(name, published)
-    if local is not None:
+    folder = os.environ.get("ITCNB_DATA_DIR")
+    if folder and (local := Path(folder).expanduser() / name).is_file():
+        _check_own_copy(local, published)
         return local
+
     cached = _cache_folder() / name
     if cached.is_file() and _is_intact(cached, published):
         return cached

@@ -72,14 +72,6 @@ def catalogue() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _catalogue_name(text: str) -> str | None:
-    """The plot that is called so, in upper or lower case; None if there is none."""
-    for name in [*PRESETS, *real_plots()]:
-        if name.lower() == text.lower():
-            return name
-    return None
-
-
 def _as_plot(source: Any) -> Plot:
     """The plot for anything that `load` takes as its source."""
     if isinstance(source, Plot):
@@ -87,7 +79,8 @@ def _as_plot(source: Any) -> Plot:
     if isinstance(source, Scene):
         return Plot(source.name, source.source, image=source.image, prepared=source)
     if isinstance(source, str):
-        name = _catalogue_name(source)
+        name_in_lower_case = {name.lower(): name for name in [*PRESETS, *real_plots()]}
+        name = name_in_lower_case.get(source.lower())
         if name in PRESETS:
             return simulate(name, PRESETS[name].size, PRESETS[name].density)
         if name is not None:

@@ -143,21 +143,16 @@ class ShiftSearch:
         return evidence_by_share.max(axis=0)
 
 
-def _distance_from_best(evidence: np.ndarray) -> np.ndarray:
-    best = evidence.argmax()
-    return np.hypot(_EAST - _EAST.flat[best], _NORTH - _NORTH.flat[best])
-
-
 def convincing_shift(evidence: np.ndarray) -> Shift | None:
     """The shift that beats both luck and every other shift, if there is one."""
-    is_rival = _distance_from_best(evidence) > _RIVAL_DISTANCE
+    best = evidence.argmax()
+    is_rival = np.hypot(_EAST - _EAST.flat[best], _NORTH - _NORTH.flat[best]) > _RIVAL_DISTANCE
     # A plantation fits itself when moved by a row, and then the best shift has no lead.
     lead = evidence.max() - evidence[is_rival].max()
     lead_needed = max(_CONVINCING_LEAD, _LEAD_SHARE * evidence.max())
     if evidence.max() < _CONVINCING_EVIDENCE or lead < lead_needed:
         return None
     # At the edge of the grid, a better shift may lie just beyond it.
-    best = evidence.argmax()
     if max(abs(_EAST.flat[best]), abs(_NORTH.flat[best])) == _REACH:
         return None
     # A mean that is weighted by the odds falls between the steps of the grid.

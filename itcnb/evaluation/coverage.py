@@ -94,12 +94,17 @@ def plot_around_stems(stems: pd.DataFrame) -> shapely.Geometry:
     return positions.convex_hull.buffer(_STEM_MAP_MARGIN)
 
 
-def is_scanned(trees: pd.DataFrame, kind: str, local: LocalTrees) -> np.ndarray:
-    """Which reference trees stand within the bounds of the scan."""
+def is_scanned(trees: pd.DataFrame, plots: pd.Series, kind: str, local: LocalTrees) -> np.ndarray:
+    """Which reference trees stand within the bounds of the scan, in a plot that it reaches."""
     # A stem may stand just outside the last point of a plot that was cut to fit it.
     margin = _STEM_MAP_MARGIN if kind == "stems" else 0.0
-    scan = shapely.box(*local.bounds).buffer(margin)
-    return is_in_plot(trees, scan)
+    is_in_bounds = is_in_plot(trees, shapely.box(*local.bounds).buffer(margin))
+
+    # A plot may lie within the bounds and yet in a part that was not flown.
+    is_covered = is_in_bounds
+    if local.result is not None and plots.nunique() > 1:
+        is_covered = is_covered & is_in_plot(trees, local.result.scene.outline)
+    return is_in_bounds & plots.isin(plots[is_covered]).to_numpy()
 
 
 def is_in_plot(trees: pd.DataFrame, plot: shapely.Geometry | None) -> np.ndarray:
@@ -166,23 +171,6 @@ def refuse_centres(stems: pd.DataFrame, plots: pd.Series, reference: Reference) 
             Cure("{}.", PLACE_THE_STEMS),
             code="bad_values",
         )
-
-
-def is_plot_scanned(
-    stems: pd.DataFrame, plots: pd.Series, is_in_bounds: np.ndarray, local: LocalTrees
-) -> np.ndarray:
-    """For each stem, whether the scan covers any of its plot."""
-    is_covered = is_in_bounds
-    # A plot may lie within the bounds and yet in a part that was not flown.
-    if local.result is not None and plots.nunique() > 1:
-        is_covered = is_covered & is_in_plot(stems, local.result.scene.outline)
-    return plots.isin(plots[is_covered]).to_numpy()
-
-
-def boundaries(stems: pd.DataFrame, plots: pd.Series) -> pd.Series:
-    """The boundary of each plot, by its name."""
-    by_plot = stems[["x", "y"]].groupby(plots, observed=True)
-    return pd.Series({name: plot_around_stems(own) for name, own in by_plot})
 
 
 def boundary_notes(plots: pd.Series, outlines: pd.Series, detected: pd.DataFrame) -> list[Note]:

@@ -39,26 +39,6 @@ def _pick_rule(rule: str | None, reference: Reference) -> str:
     return rule
 
 
-def _reference_table(matches: Matches, detected: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The reference trees, each with the id of its match in place of that match's row."""
-    # No partner is row -1, which picks the 0 that is put last.
-    id_of_row = np.append(detected.tree_id, 0)
-    tree_ids = id_of_row[matches.trees.partner.to_numpy()]
-    return matches.trees.drop(columns="partner").assign(tree_id=tree_ids)
-
-
-def _detected_table(
-    matches: Matches, detected: gpd.GeoDataFrame, min_height: float, is_sample: bool
-) -> gpd.GeoDataFrame:
-    """The detected trees, each marked as matched, false or ignored."""
-    is_matched = np.isin(np.arange(len(detected)), matches.trees.partner)
-    is_tall_enough = (detected.height >= min_height).to_numpy()
-    is_in_plot = coverage.is_in_plot(detected, matches.plot)
-    would_be_listed = matches.is_covered & is_tall_enough & is_in_plot & (not is_sample)
-    outcome = np.select([is_matched, would_be_listed], ["matched", "false"], default="ignored")
-    return detected.drop(columns=["crown_x", "crown_y"]).assign(outcome=outcome)
-
-
 @dataclass(frozen=True)
 class Scoring:
     """Detected trees, a reference, and the terms on which they are compared."""
@@ -81,11 +61,18 @@ class Scoring:
         )
 
     def detected_trees(self, matches: Matches) -> gpd.GeoDataFrame:
-        """The detected trees in local metres, each with its outcome."""
+        """The detected trees in local metres, each marked as matched, false or ignored."""
         min_height = self.min_height
         if min_height is None:
             min_height = coverage.lowest_listed_height(matches.trees, self.reference.kind)
-        detected = _detected_table(matches, self.local.trees, min_height, self.is_sample)
+
+        detected = self.local.trees
+        is_matched = np.isin(np.arange(len(detected)), matches.trees.partner)
+        is_tall_enough = (detected.height >= min_height).to_numpy()
+        is_in_plot = coverage.is_in_plot(detected, matches.plot)
+        would_be_listed = matches.is_covered & is_tall_enough & is_in_plot & (not self.is_sample)
+        outcome = np.select([is_matched, would_be_listed], ["matched", "false"], default="ignored")
+        detected = detected.drop(columns=["crown_x", "crown_y"]).assign(outcome=outcome)
         return coverage.with_plots(detected, matches.trees, self.reference.plot_column)
 
     def evaluation(self, matches: Matches) -> Evaluation:
@@ -94,9 +81,12 @@ class Scoring:
         if self.is_sample:
             notes += (Note("The reference is a sample, so there is no precision.", code="sample"),)
         local = self.local
+        # A match's id replaces its row. No partner is row -1, which picks the 0 that is put last.
+        id_of_row = np.append(local.trees.tree_id, 0)
+        tree_ids = id_of_row[matches.trees.partner.to_numpy()]
         return Evaluation(
             rule=self.rule,
-            reference=local.on_map(_reference_table(matches, local.trees)),
+            reference=local.on_map(matches.trees.drop(columns="partner").assign(tree_id=tree_ids)),
             detected=local.on_map(self.detected_trees(matches)),
             boundary=None if matches.plot is None else local.shapes_on_map(matches.plot),
             sample=self.is_sample,

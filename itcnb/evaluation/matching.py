@@ -124,8 +124,7 @@ def _scanned_trees(
     trees: pd.DataFrame, plot_names: pd.Series, kind: str, local: LocalTrees
 ) -> tuple[np.ndarray, list[Note]]:
     """Which reference trees the scan could have shown, and notes on the others."""
-    is_in_bounds = coverage.is_scanned(trees, kind, local)
-    is_scanned = is_in_bounds & coverage.is_plot_scanned(trees, plot_names, is_in_bounds, local)
+    is_scanned = coverage.is_scanned(trees, plot_names, kind, local)
     if is_scanned.all():
         return is_scanned, []
     cause = f"{(~is_scanned).sum():,} reference trees outside the scan were left out."
@@ -160,7 +159,8 @@ def match_mapped_trees(
     notes += _rule_notes(rule, trees, reference)
 
     if plot is None and reference.kind == "stems" and len(trees) > 0:
-        outlines = coverage.boundaries(trees, plot_names)
+        by_plot = trees[["x", "y"]].groupby(plot_names, observed=True)
+        outlines = pd.Series({name: coverage.plot_around_stems(own) for name, own in by_plot})
         notes += coverage.boundary_notes(plot_names, outlines, local.trees)
         plot = shapely.union_all(outlines.to_numpy())
     trees = _apply_rule(rule, reference.kind, trees, local.trees, iou_threshold)

@@ -53,32 +53,22 @@ def rates(matched: Any, reference: Any, detected: Any) -> dict[str, Any]:
         }
 
 
-def _resampled_rates(
-    hits: int, misses: int, false: float, random: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """The rates of many imagined plots, each drawn with replacement from these trees.
-
-    This is the bootstrap. Only a tree's outcome matters, so drawing the trees one by one comes to
-    the same as one multinomial draw of the three counts.
-    """
-    counts = np.array([hits, misses, np.nan_to_num(false)], int)
-    tree_count = counts.sum()
-    shares = counts / max(tree_count, 1)
-    drawn_hits, drawn_misses, drawn_false = random.multinomial(tree_count, shares, _RESAMPLES).T
-    return rates(
-        matched=drawn_hits,
-        reference=drawn_hits + drawn_misses,
-        detected=drawn_hits + drawn_false,
-    )
-
-
 def rates_with_intervals(
     hits: int, misses: int, false: float, level: float, random: np.random.Generator
 ) -> dict[str, float]:
-    """Counts, and each rate with the ends of its percentile interval. `false` is NaN if unknown."""
+    """Counts, and each rate with the ends of its percentile interval. `false` is NaN if unknown.
+
+    This is the bootstrap: the rates of many imagined plots, each drawn with replacement from these
+    trees. Only a tree's outcome matters, so that comes to one multinomial draw of three counts.
+    """
     row = {"reference": hits + misses, "matched": hits, "detected": hits + false}
     observed = rates(**row)
-    resampled = _resampled_rates(hits, misses, false, random)
+
+    counts = np.array([hits, misses, np.nan_to_num(false)], int)
+    shares = counts / max(counts.sum(), 1)
+    drawn_hits, drawn_misses, drawn_false = random.multinomial(counts.sum(), shares, _RESAMPLES).T
+    resampled = rates(drawn_hits, drawn_hits + drawn_misses, drawn_hits + drawn_false)
+
     tails = [(1 - level) / 2, (1 + level) / 2]
     for name, rate in observed.items():
         low = high = np.nan
@@ -123,61 +113,23 @@ def _can_class_false_trees(
     return bool(false_trees[column].notna().all() and reference[column].notna().any())
 
 
-def scores_by_class(
-    reference: pd.DataFrame,
-    false_trees: pd.DataFrame | None,
-    column: str | None,
-    bins: Sequence[float] | None,
-    level: float,
-) -> pd.DataFrame:
-    """The table of `Evaluation.by`. `false_trees` is None where they cannot be known."""
-    false_counts = None
-    if false_trees is not None and _can_class_false_trees(false_trees, reference, column):
-        false_counts = _class_of_trees(false_trees, reference, column, bins).value_counts()
-
-    is_hit = reference.outcome == "matched"
-    classes = _class_of_trees(reference, reference, column, bins)
-    # A class with no reference tree is counted too, because it may hold false trees.
-    counts = is_hit.groupby(classes, dropna=False, observed=False).agg(["sum", "size"])
-
-    random = np.random.default_rng(_SEED)
-    rows = {}
-    for name, hits, tree_count in counts.itertuples():
-        false = np.nan if false_counts is None else false_counts.get(name, 0)
-        if tree_count > 0 or false > 0:
-            misses = tree_count - hits
-            rows[name] = rates_with_intervals(hits, misses, false, level, random)
-    return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name=column))
-
-
-def _failure_counts(rule: str, trees: pd.DataFrame) -> dict[str, int]:
-    """How many reference trees failed in each of the ways that the rule knows."""
-    counts = {}
-    for failure in _FAILURES.get(rule, ()):
-        name = failure.replace("-", "_")
-        counts[name] = int((trees.outcome == failure).sum())
-    return counts
-
-
-def _root_mean_square_errors(hits: pd.DataFrame) -> dict[str, float]:
-    """The RMSE, over the matched trees, of each measure that both sides have."""
-    errors = {}
+def _scores_of_matches(hits: pd.DataFrame, rule: str, recall: float) -> dict[str, float]:
+    """The errors and the overlaps of the matched trees, for each measure that the rule gave."""
+    scores = {}
     for measure in _MEASURES_WITH_ERRORS:
         if f"{measure}_error" in hits:
             mean_square = (hits[f"{measure}_error"] ** 2).mean()
-            errors[f"rmse_{measure}"] = float(mean_square**0.5)
-    return errors
+            scores[f"rmse_{measure}"] = float(mean_square**0.5)
 
-
-def _median_delineation(hits: pd.DataFrame) -> dict[str, float]:
-    """Medians over the matched trees only, as in table 4 of Parkan and Tuia (2018)."""
-    names = [name for name in DELINEATION_SCORES if name in hits]
-    return {f"median_{name}": float(hits[name].median()) for name in names}
-
-
-def _mean_overlaps(hits: pd.DataFrame) -> dict[str, float]:
-    names = [name for name in ("jaccard", "iou") if name in hits]
-    return {f"mean_{name}": float(hits[name].mean()) for name in names}
+    if rule == "parkan":
+        # Parkan and Tuia (2018) call recall so, and give medians in their table 4.
+        scores["detection_rate"] = recall
+        for name in hits.filter(DELINEATION_SCORES):
+            scores[f"median_{name}"] = float(hits[name].median())
+    else:
+        for name in hits.filter(["jaccard", "iou"]):
+            scores[f"mean_{name}"] = float(hits[name].mean())
+    return scores
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -271,14 +223,9 @@ class Evaluation(Displayed):
         for name, rate in rates(len(hits), len(trees), known_detected).items():
             scores[name] = float(rate)
 
-        scores |= _failure_counts(self.rule, trees)
-        scores |= _root_mean_square_errors(hits)
-        if self.rule == "parkan":
-            scores["detection_rate"] = scores["recall"]  # the paper's name for it
-            scores |= _median_delineation(hits)
-        else:
-            scores |= _mean_overlaps(hits)
-        return scores
+        for failure in _FAILURES.get(self.rule, ()):
+            scores[failure.replace("-", "_")] = int((trees.outcome == failure).sum())
+        return scores | _scores_of_matches(hits, self.rule, scores["recall"])
 
     def by(
         self, column: str | None = None, bins: Sequence[float] | None = None, level: float = 0.95
@@ -315,8 +262,25 @@ class Evaluation(Displayed):
                 f"it has {', '.join(self.reference.columns)}.",
                 code="missing_column",
             )
-        false_trees = None if self.sample else self.detected[self.detected.outcome == "false"]
-        return scores_by_class(self.reference, false_trees, column, bins, level)
+        reference = self.reference
+        false_trees = self.detected[self.detected.outcome == "false"]
+        false_counts = None
+        if not self.sample and _can_class_false_trees(false_trees, reference, column):
+            false_counts = _class_of_trees(false_trees, reference, column, bins).value_counts()
+
+        is_hit = reference.outcome == "matched"
+        classes = _class_of_trees(reference, reference, column, bins)
+        # A class with no reference tree is counted too, because it may hold false trees.
+        counts = is_hit.groupby(classes, dropna=False, observed=False).agg(["sum", "size"])
+
+        random = np.random.default_rng(_SEED)
+        rows = {}
+        for name, hits, tree_count in counts.itertuples():
+            false = np.nan if false_counts is None else false_counts.get(name, 0)
+            if tree_count > 0 or false > 0:
+                misses = tree_count - hits
+                rows[name] = rates_with_intervals(hits, misses, false, level, random)
+        return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name=column))
 
     def height_histogram(self, step: float = 5.0) -> pd.DataFrame:
         """Count hits, misses and false trees by height, as in figure 3 of Tusa et al. (2020).

@@ -7,5 +7,5 @@
 4. `stands` fits how much wood stands under the canopy, the hidden stems included, adds it up with
    the `intervals`, and says where to doubt the figures.
 
-`inventory` holds the outcome as `tables`, and saves it.
+`inventory` holds the outcome as tables, and saves it.
 """

@@ -236,10 +236,6 @@ def ground_between(trees: pd.DataFrame) -> ScannedGround:
     return ScannedGround("the table of trees", frame, pieces, notes=(note,))
 
 
-def _between(centres: np.ndarray, low: float, high: float) -> np.ndarray:
-    return np.flatnonzero((centres >= low) & (centres <= high))
-
-
 def canopy_cover(canopy: Canopy, polygons: np.ndarray) -> np.ndarray:
     """For each polygon, the share of its scanned cells that are canopy; NaN if it has none."""
     cell_counts = np.zeros(len(polygons))
@@ -251,8 +247,8 @@ def canopy_cover(canopy: Canopy, polygons: np.ndarray) -> np.ndarray:
         x, y = patch.centres()
         for number in index.query(patch.box):
             west, south, east, north = bounds[number]
-            rows = _between(y, south, north)[:, None]
-            columns = _between(x, west, east)
+            rows = np.flatnonzero((y >= south) & (y <= north))[:, None]
+            columns = np.flatnonzero((x >= west) & (x <= east))
             is_inside = shapely.intersects_xy(polygons[number], x[columns], y[rows])
             heights = patch.heights[rows, columns][is_inside]
             cell_counts[number] += np.isfinite(heights).sum()

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from itcnb.core.errors import InputError, ParameterError
-from itcnb.core.notes import Cure, Note, Option
+from itcnb.core.notes import Cure, Option
 from itcnb.core.runtime.progress import announce
 from itcnb.forestry.allometry import OwnEquation
 from itcnb.forestry.crowns import checked_table, measure_crowns, with_canopy
 from itcnb.forestry.field.plots import full_plots, stated_outlines
-from itcnb.forestry.field.stems import FieldData, lay_out_field
-from itcnb.forestry.ground import ScannedGround, ground_between, scanned_ground
+from itcnb.forestry.field.stems import lay_out_field
+from itcnb.forestry.ground import ground_between, scanned_ground
 from itcnb.forestry.inventory import Inventory
 from itcnb.forestry.sizes import BIOMASS_EQUATION_ERROR, fitted_sizes, general_sizes
 from itcnb.forestry.stands import cautions
@@ -22,7 +22,6 @@ from itcnb.forestry.stands.polygons import as_stands
 from itcnb.forestry.stands.table import Model, Tally, stand_table
 from itcnb.forestry.stands.totals import fit_totals, score_totals
 from itcnb.forestry.tables import stand_layer, stem_layer, tree_layer
-from itcnb.io.areas import LocalArea
 from itcnb.io.references.field_sheets import read_field_sheet
 from itcnb.results.loading import as_trees
 from itcnb.results.provenance import method_name
@@ -35,31 +34,6 @@ def _refuse_without_field(options: Mapping[str, Any]) -> None:
     if given:
         cure = Cure("give {} too, or leave out {}.", Option("field"), Option(given[0]))
         raise ParameterError("An option describes a field sheet, but none was given", cure)
-
-
-def _with_field(
-    ground: ScannedGround,
-    crowns: pd.DataFrame,
-    field: FieldData,
-    outlines: LocalArea | None,
-    sample: bool | None,
-    dbh_equation: OwnEquation | None,
-    is_weighed: bool,
-) -> tuple[Model, list[dict], list[Note]]:
-    """The model that is fitted to the field plots, its held-out scores, and notes on the fit."""
-    pairs = field.pairs
-    sizes = fitted_sizes(crowns, pairs, dbh_equation, is_weighed)
-    plots, plot_notes = full_plots(field, crowns, outlines, sample)
-    model = Model(
-        ground,
-        crowns.join(sizes.table).assign(extrapolated=cautions.is_extrapolated(crowns, pairs)),
-        sizes.errors,
-        plots,
-        fits=fit_totals(plots) if plots else {},
-        field_biomass_error=0 if is_weighed else BIOMASS_EQUATION_ERROR,
-    )
-    scores = sizes.scores + (score_totals(plots, sizes.table) if plots else [])
-    return model, scores, [*field.notes, *sizes.notes, *plot_notes]
 
 
 def inventory(
@@ -193,15 +167,24 @@ def inventory(
         announce("Fitting to the field plots")
         crowns = with_canopy(crowns, trees, ground.canopy)
         placed = lay_out_field(sheet, ground, crowns, shift, biomass_equation)
-        model, scores, fit_notes = _with_field(
+        outlines = stated_outlines(boundary, sheet.stems, ground.frame)
+        is_weighed = biomass_equation is not None or "biomass" in sheet.stems.table
+        if sample is None and sheet.stems.sample:
+            sample = True
+
+        pairs = placed.pairs
+        sizes = fitted_sizes(crowns, pairs, dbh_equation, is_weighed)
+        plots, plot_notes = full_plots(placed, crowns, outlines, sample)
+        model = Model(
             ground,
-            crowns,
-            placed,
-            outlines=stated_outlines(boundary, sheet.stems, ground.frame),
-            sample=True if sample is None and sheet.stems.sample else sample,
-            dbh_equation=dbh_equation,
-            is_weighed=biomass_equation is not None or "biomass" in sheet.stems.table,
+            crowns.join(sizes.table).assign(extrapolated=cautions.is_extrapolated(crowns, pairs)),
+            sizes.errors,
+            plots,
+            fits=fit_totals(plots) if plots else {},
+            field_biomass_error=0 if is_weighed else BIOMASS_EQUATION_ERROR,
         )
+        scores = sizes.scores + (score_totals(plots, sizes.table) if plots else [])
+        fit_notes = [*placed.notes, *sizes.notes, *plot_notes]
 
     announce("Adding up the stands")
     tally = Tally.of(polygons, crowns)

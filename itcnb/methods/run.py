@@ -135,19 +135,6 @@ def check_takes_tops(method: Method) -> None:
         )
 
 
-def _check_inputs(method: Method, scene: Scene, has_own_tops: bool) -> None:
-    """Refuse an input that the method cannot work from, or would pass over in silence."""
-    name = method_name(method)
-    if method.needs_cloud and not scene.has_cloud:
-        raise InputError(
-            f"{name} needs a point cloud, and {scene.name} is a canopy model",
-            "give a LAS or LAZ file, or use auto, net, watershed, dalponte, silva or mcg.",
-            code="needs_cloud",
-        )
-    if has_own_tops:
-        check_takes_tops(method)
-
-
 def _result_without_trees(scene: Scene, method: Method) -> Result:
     """An empty result, with all the columns that the method would have added."""
     no_labels = np.zeros(len(scene.points), int)
@@ -243,7 +230,14 @@ def segment(
         keep_structures=keep_structures,
     )
     scene = as_scene(source, **options).with_inputs(image, tops)
-    _check_inputs(chosen, scene, has_own_tops=tops is not None)
+    if chosen.needs_cloud and not scene.has_cloud:
+        raise InputError(
+            f"{method_name(chosen)} needs a point cloud, and {scene.name} is a canopy model",
+            "give a LAS or LAZ file, or use auto, net, watershed, dalponte, silva or mcg.",
+            code="needs_cloud",
+        )
+    if tops is not None:
+        check_takes_tops(chosen)
     _check_memory(scene)
     chosen = chosen.resolve(scene)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import itcnb
-from itcnb.course import Lesson, lessons, plots
+from itcnb.course import Lesson, lessons
 from itcnb.course.verdicts import as_number, call, run_check
 from tests import scans
 from tests.notebooks import running
@@ -16,7 +16,7 @@ from tests.notebooks import running
 def offline(monkeypatch, tmp_path):
     monkeypatch.delenv("ITCNB_DATA_DIR", raising=False)
     monkeypatch.setenv("ITCNB_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(plots, "STAND_SIZE", 15)
+    monkeypatch.setattr("itcnb.course.lesson.STAND_SIZE", 15)
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_a_canopy_model_is_no_point_cloud(offline, tmp_path, capsys):
 
 
 def test_a_large_scan_is_cut_with_its_labels(cones, monkeypatch, capsys):
-    monkeypatch.setattr(plots, "_MOST_POINTS", 3000)
+    monkeypatch.setattr("itcnb.course.lesson._MOST_POINTS", 3000)
     cloud = itcnb.read_cloud(cones)
     plot = Lesson("tour", cloud, "tree").plot("chablais", "layered", needs="labels")
     assert 2900 < len(plot.cloud) <= 3000
@@ -61,7 +61,7 @@ def test_a_large_scan_is_cut_with_its_labels(cones, monkeypatch, capsys):
 
 
 def test_a_wide_scan_is_cut_around_its_stem_map(cones, monkeypatch):
-    monkeypatch.setattr(plots, "_WIDEST_PLOT", 10.0)
+    monkeypatch.setattr("itcnb.course.lesson._WIDEST_PLOT", 10.0)
     stems = np.array([[scans.EAST + 22, scans.NORTH + 22]])
     cloud = Lesson("tour", cones, stems).plot("chablais", "layered").cloud
     assert (cloud.x.min(), cloud.x.max()) == pytest.approx(stems[0, 0] + [-5, 5], abs=0.5)

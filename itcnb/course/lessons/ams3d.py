@@ -1,14 +1,14 @@
 """The diagrams of the lesson on AMS3D, and then the checks of its exercises."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, as_number, call, choose, is_close
+from itcnb.course.verdicts import NotYet, as_number, call, choose, hint_at_mistakes, is_close
 from itcnb.methods.points.ams3d import AMS3D
 from itcnb.methods.run import segment
 from itcnb.prepare.scene import Scene
@@ -34,13 +34,6 @@ _RADIUS_TOLERANCE = 0.01
 _SLOPE_TOLERANCE = 0.012
 
 
-class _Tree(NamedTuple):
-    x: float
-    height: float
-    radius: float
-    kind: str
-
-
 def _draw_kernel(
     axes: Axes, x: float, z: float, a: float, b: float, is_cylinder: bool = False
 ) -> None:
@@ -58,8 +51,8 @@ def one_size() -> Figure:
     giant. Large ones keep it whole but join the saplings. Kernels sized by height suit all three.
     """
     figure, panels = drawing.panels(columns=3, height=3.9, sharex=True, sharey=True)
-    giant = _Tree(x=8, height=26, radius=7, kind="broadleaf")
-    saplings = [_Tree(x=x, height=7, radius=1.6, kind="conifer") for x in (16.2, 20)]
+    giant = drawing.Tree(x=8, height=26, radius=7, kind="broadleaf")
+    saplings = [drawing.Tree(x=x, height=7, radius=1.6) for x in (16.2, 20)]
     # Each kernel is its x, its height and its radius.
     on_saplings = [(16.2, 5, 1.2), (20, 5, 1.2)]
     on_giant = [(8, 21, 4.2)]
@@ -85,7 +78,7 @@ def one_size() -> Figure:
 
 
 def _draw_measures(axes: Axes) -> None:
-    tree = _Tree(x=0, height=20, radius=4.5, kind="conifer")
+    tree = drawing.Tree(x=0, height=20, radius=4.5)
     drawing.tree(axes, *tree)
     _, outline_z = drawing.crown_outline(*tree)
     base = outline_z[0]
@@ -118,10 +111,11 @@ def allometry() -> Figure:
     return figure
 
 
-def _radius(model: str, z: float) -> float:
-    cone = _M1 * z
-    ellipsoid = _M1 * np.sqrt((_H_MAX + _H_MIN) * z - z**2)
-    return {"F": cone, "E1": ellipsoid, "H1": min(cone, ellipsoid)}[model]
+def _radius(model: str, z: Any, h_max: Any = _H_MAX, h_min: Any = _H_MIN, m1: Any = _M1) -> Any:
+    """The kernel's radius at one height or at several, by default in the lesson's worked tree."""
+    cone = m1 * z
+    ellipsoid = m1 * np.sqrt((h_max + h_min) * z - z**2)
+    return {"F": cone, "E1": ellipsoid, "H1": np.minimum(cone, ellipsoid)}[model]
 
 
 def crown_models() -> Figure:
@@ -134,7 +128,7 @@ def crown_models() -> Figure:
     for axes, (model, title) in zip(panels, titles.items(), strict=True):
         drawing.tree(axes, x=3.2, height=22.5, radius=3, colour="#E8E8E8")
         drawing.tree(axes, x=0, height=_H_MAX, radius=3.6)
-        radii = np.array([_radius(model, z) for z in levels])
+        radii = _radius(model, levels)
         for side in (-1, 1):
             axes.plot(side * radii, levels, color=drawing.BLUE, linestyle="--", linewidth=1.4)
         for z in _KERNEL_HEIGHTS:
@@ -174,13 +168,10 @@ def exercise_1(prediction: Any, scene: Scene) -> str:
 
 def exercise_2(function: Any) -> str:
     """The hybrid model's radius."""
-    answers = []
-    cones = []
-    ellipsoids = []
-    for z, h_max, h_min, m1 in _KERNELS:
-        answers.append(as_number(call(function, z, h_max, h_min, m1)))
-        cones.append(m1 * z)
-        ellipsoids.append(m1 * np.sqrt((h_max + h_min) * z - z**2))
+    answers = [as_number(call(function, *kernel)) for kernel in _KERNELS]
+    cones = _radius("F", *np.transpose(_KERNELS))
+    ellipsoids = _radius("E1", *np.transpose(_KERNELS))
+
     if is_close(answers, np.minimum(cones, ellipsoids), _RADIUS_TOLERANCE):
         return "It follows the cone low in a tree, and the ellipsoid high up."
 
@@ -190,9 +181,7 @@ def exercise_2(function: Any) -> str:
         (ellipsoids, "That is the ellipsoid at every height. Low down the hybrid is narrower."),
         (np.add(cones, ellipsoids) / 2, "That is the mean of the two. The hybrid picks one."),
     ]
-    for mistake, hint in mistakes:
-        if is_close(answers, mistake, _RADIUS_TOLERANCE):
-            raise NotYet(hint)
+    hint_at_mistakes(answers, mistakes, _RADIUS_TOLERANCE)
     if is_close(answers[0], cones[0], _RADIUS_TOLERANCE):
         raise NotYet("Low in the tree it is right. Check the ellipsoid: its root, and its h_min.")
     raise NotYet(

@@ -211,18 +211,16 @@ def columns() -> Figure:
     of them: two columns with an upright border, one of which holds the tree in the understory.
     """
     figure, (truth, found) = drawing.panels(columns=2, height=3.6, sharey=True)
-    # Each tree's x, height, radius and kind.
-    broad = (9.0, 20.0, 8.0, "broadleaf")
-    beside = (18.5, 14.0, 4.5, "conifer")
-    hidden = (5.0, 8.0, 2.2, "conifer")
-    drawing.tree(truth, *beside, colour=drawing.ORANGE)
-    drawing.tree(truth, *broad, colour=drawing.SKY)
-    drawing.tree(truth, *hidden, colour=drawing.PURPLE)
+    broad = drawing.Tree(x=9, height=20, radius=8, kind="broadleaf")
+    beside = drawing.Tree(x=18.5, height=14, radius=4.5)
+    hidden = drawing.Tree(x=5, height=8, radius=2.2)
+    for axes, colour_of_hidden in [(truth, drawing.PURPLE), (found, drawing.SKY)]:
+        drawing.tree(axes, *beside, colour=drawing.ORANGE)
+        drawing.tree(axes, *broad, colour=drawing.SKY)
+        drawing.tree(axes, *hidden, colour=colour_of_hidden)
+        axes.set(xlim=(0, 24), ylim=(0, 22), yticks=range(0, 21, 5))
     drawing.in_metres(truth, "The forest: 3 trees")
 
-    drawing.tree(found, *beside, colour=drawing.ORANGE)
-    drawing.tree(found, *broad, colour=drawing.SKY)
-    drawing.tree(found, *hidden, colour=drawing.SKY)
     border = 17.0
     x, z = drawing.crown_outline(*beside)
     is_covered = x <= border
@@ -232,8 +230,6 @@ def columns() -> Figure:
     drawing.point_at(found, "lost", target=(6.3, 3), text_at=(11.8, 1.5))
     drawing.point_at(found, "cut off", target=(16, 5), text_at=(12.2, 8))
     drawing.in_metres(found, "A canopy method: 2 trees", up="")
-    for axes in (truth, found):
-        axes.set(xlim=(0, 24), ylim=(0, 22), yticks=range(0, 21, 5))
     return figure
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, as_number, call, choose, is_close
+from itcnb.course.verdicts import NotYet, as_number, call, choose, hint_at_mistakes, is_close
 from itcnb.datasets.plot import Plot
 from itcnb.evaluation.evaluate import evaluate
 from itcnb.methods.canopy.watershed import Watershed
@@ -71,9 +71,7 @@ def exercise_2(function: Any) -> str:
         (4 / 6, "A tree whose confidence equals high belongs to the next group."),
         (2 / 4, "A tree whose confidence equals low belongs to this group."),
     ]
-    for value, hint in mistakes:
-        if is_close(answer, value):
-            raise NotYet(hint)
+    hint_at_mistakes(answer, mistakes)
     lowest_group = call(function, confidence, matched, 0.0, 0.55)
     if not is_close(answer, 3 / 5) or not is_close(lowest_group, 1 / 3):
         raise NotYet("Use both limits to pick the group, and then average its outcomes.")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, as_number, call, choose, is_close
+from itcnb.course.verdicts import NotYet, as_number, call, choose, hint_at_mistakes, is_close
 from itcnb.methods.graph.mcg import MCG
 from itcnb.methods.run import segment
 from itcnb.prepare.scene import Scene
@@ -195,27 +195,26 @@ def exercise_1(prediction: Any, scene: Scene, method: MCG) -> str:
     return choose(prediction, right="fewer", replies=replies)
 
 
-def _hint_for_dip(answer: Any, line: np.ndarray, expected: float) -> str:
-    """What probably went wrong in a dip that is not the expected one."""
-    if is_close(answer, -expected):
-        return "The sign is wrong. A depth is the higher height minus the lower one."
-    if is_close(answer, np.ptp(line)):
-        return (
-            f"For {line.tolist()} that is the height range, which starts from the higher top. "
-            "Either end of the line may be the lower top."
-        )
-    if is_close(answer, 0):
-        return "You get 0. The lower top is one of the line's two ends, and not its lowest cell."
-    return f"For {line.tolist()} you give {answer}. Which heights are the tops, and the valley?"
-
-
 def exercise_2(function: Any) -> str:
     """The depth of the valley under the lower of two tops."""
     for heights in _LINES:
         answer = call(function, np.array(heights))
         expected = min(heights[0], heights[-1]) - min(heights)
-        if not is_close(answer, expected):
-            raise NotYet(_hint_for_dip(answer, np.array(heights), expected))
+        if is_close(answer, expected):
+            continue
+        from_higher_top = (
+            f"For {heights} that is the height range, which starts from the higher top. "
+            "Either end of the line may be the lower top."
+        )
+        mistakes = [
+            (-expected, "The sign is wrong. A depth is the higher height minus the lower one."),
+            (np.ptp(heights), from_higher_top),
+            (0, "You get 0. The lower top is one of the line's two ends, and not its lowest cell."),
+        ]
+        hint_at_mistakes(answer, mistakes)
+        raise NotYet(
+            f"For {heights} you give {answer}. Which heights are the tops, and the valley?"
+        )
     return "A and B have a dip of 0.6 m, and a low limb with a range of 3.2 m has one of 0.2 m."
 
 

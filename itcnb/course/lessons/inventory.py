@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from itcnb.course.drawing import BARK, BLUE, GREY, ORANGE, RED, in_metres, panels, span, tree
-from itcnb.course.verdicts import NotYet, call, choose, is_close
+from itcnb.course.verdicts import NotYet, call, choose, hint_at_mistakes, is_close
 from itcnb.forestry.inventory import Inventory
 
 _BREAST_HEIGHT = 1.3
@@ -84,9 +84,7 @@ def exercise_2(function: Any) -> str:
         (np.sum(height * np.pi * (dbh / 200) ** 2), "Now divide by the sum of the weights."),
         (np.mean(height * np.pi * (dbh / 200) ** 2), "Divide by the sum of the weights."),
     ]
-    for value, hint in mistakes:
-        if is_close(answer, value):
-            raise NotYet(hint)
+    hint_at_mistakes(answer, mistakes)
     raise NotYet("Multiply each height by its basal area, add up, and divide by their basal area.")
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, call, choose, is_close
+from itcnb.course.verdicts import NotYet, call, choose, hint_at_mistakes, is_close
 from itcnb.datasets.plot import Plot
 from itcnb.evaluation.evaluate import evaluate
 from itcnb.methods.learned.net import Net
@@ -107,7 +107,7 @@ def exercise_1(prediction: Any) -> str:
 def exercise_2(function: Any) -> str:
     """Two filters with the negative answers set to 0 between them."""
     heights = np.random.default_rng(0).integers(0, 10, (6, 6)).astype(float)
-    first = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]])
+    first = _WEIGHTS.copy()
     second = np.array([[1, 1, 1], [1, -3, 1], [1, 0, -2]])
 
     def filtered(raster: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -133,9 +133,7 @@ def exercise_2(function: Any) -> str:
         ),
         (filtered(heights, second), "Give the second filter the first one's answers."),
     ]
-    for value, hint in mistakes:
-        if is_close(answer, value):
-            raise NotYet(hint)
+    hint_at_mistakes(answer, mistakes)
     raise NotYet("Use apply_filter twice. np.maximum(raster, 0) sets the negative cells to 0.")
 
 

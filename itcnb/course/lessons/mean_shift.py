@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, as_number, call, choose, is_close
+from itcnb.course.verdicts import NotYet, as_number, call, choose, hint_at_mistakes, is_close
 from itcnb.methods.points.meanshift import MeanShift
 from itcnb.methods.run import segment
 from itcnb.results.result import Result
@@ -256,9 +256,7 @@ def exercise_2(function: Any) -> str:
             answer = call(function, _ACROSS.copy(), _UP.copy(), _A, _B, m)
         if is_close(answer, _pollock_sum(np.abs(_UP), _A, _B, m) <= 1):
             continue
-        for mistake, hint in _likely_mistakes(m):
-            if is_close(answer, mistake):
-                raise NotYet(hint)
+        hint_at_mistakes(answer, _likely_mistakes(m))
         raise NotYet(
             f"With m = {m} that marks the wrong points. Give one True or False for each point, "
             "and divide each distance by its own reach before you raise it to the power."

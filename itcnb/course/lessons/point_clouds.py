@@ -10,7 +10,7 @@ from matplotlib.tri import Triangulation
 from itcnb.core.cloud import Cloud
 from itcnb.core.geometry.triangulation import interpolate_linear
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, as_number, call, choose, is_close
+from itcnb.course.verdicts import NotYet, as_number, call, choose, hint_at_mistakes, is_close
 from itcnb.prepare.scene import Scene
 
 # Metres. Every return up to this height is mistaken for ground in the first exercise.
@@ -24,13 +24,6 @@ class _Echo(NamedTuple):
     height: float
     strength: float
     source: str
-
-
-class _Tree(NamedTuple):
-    x: float
-    height: float
-    radius: float
-    kind: str
 
 
 _ECHOES = (
@@ -51,8 +44,8 @@ _POINT = np.array([4.0, 2.0, 120.0])
 # Metres of rise for each metre across, which makes 35 degrees.
 _STEEP_SLOPE = 0.7
 _ON_STEEP_SLOPE = (
-    _Tree(x=5, height=20, radius=3.5, kind="conifer"),
-    _Tree(x=20, height=20, radius=7, kind="broadleaf"),
+    drawing.Tree(x=5, height=20, radius=3.5),
+    drawing.Tree(x=20, height=20, radius=7, kind="broadleaf"),
 )
 
 
@@ -97,8 +90,8 @@ def elevation_and_height() -> Figure:
     """
     figure, (scanned, level) = drawing.panels(columns=2, height=4.0)
     trees = (
-        _Tree(x=6, height=24, radius=3.5, kind="conifer"),
-        _Tree(x=30, height=12, radius=2.5, kind="conifer"),
+        drawing.Tree(x=6, height=24, radius=3.5),
+        drawing.Tree(x=30, height=12, radius=2.5),
     )
     ends = np.array([0.0, 42.0])
     ground = np.array([96.0, 124.0])
@@ -211,7 +204,7 @@ def triangulated_ground() -> Figure:
     return figure
 
 
-def _normalised_outline(tree: _Tree) -> tuple[np.ndarray, np.ndarray]:
+def _normalised_outline(tree: drawing.Tree) -> tuple[np.ndarray, np.ndarray]:
     """A crown on the steep slope, after each point has lost the ground that is under it."""
     x, z = drawing.crown_outline(*tree, foot=_STEEP_SLOPE * tree.x)
     return x, z - _STEEP_SLOPE * x
@@ -293,9 +286,7 @@ def exercise_2(function: Any) -> str:
             (z - (z_a + z_b) / 2, "A plain average is right only halfway between A and B."),
             (z - z_a, "That is the height over A alone. The ground slopes between A and B."),
         ]
-        for wrong, hint in mistakes:
-            if is_close(answer, wrong):
-                raise NotYet(hint)
+        hint_at_mistakes(answer, mistakes)
         raise NotYet(
             f"For x = {x} and z = {z}, with A at {x_a} and B at {x_b}, you give {answer:.1f}. "
             "What share of the way from A to B is x? The two weights must add up to 1."

@@ -1,6 +1,6 @@
 """The diagrams of the tour, and then the checks of its exercises."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,19 +11,11 @@ from itcnb.course.verdicts import NotYet, call, choose, is_close
 from itcnb.results.labels import highest_points
 from itcnb.results.result import Result
 
-
-class _Tree(NamedTuple):
-    x: float
-    height: float
-    radius: float
-    kind: str
-
-
 _FOREST = (
-    _Tree(x=5, height=22, radius=4, kind="conifer"),
-    _Tree(x=16, height=20, radius=7, kind="broadleaf"),
-    _Tree(x=18.5, height=7, radius=2, kind="conifer"),
-    _Tree(x=28, height=25, radius=4.5, kind="conifer"),
+    drawing.Tree(x=5, height=22, radius=4),
+    drawing.Tree(x=16, height=20, radius=7, kind="broadleaf"),
+    drawing.Tree(x=18.5, height=7, radius=2),
+    drawing.Tree(x=28, height=25, radius=4.5),
 )
 _FOREST_WIDTH = 34
 # The chance that a pulse is stopped by a crown in its way.
@@ -80,8 +72,8 @@ def two_mistakes() -> Figure:
     the broad one in two colours, which is over-segmentation; both in one, under-segmentation.
     """
     figure, panels = drawing.panels(columns=3, height=3.2, sharey=True)
-    broad = _Tree(x=8, height=18, radius=7, kind="broadleaf")
-    small = _Tree(x=16.5, height=11, radius=2.5, kind="conifer")
+    broad = drawing.Tree(x=8, height=18, radius=7, kind="broadleaf")
+    small = drawing.Tree(x=16.5, height=11, radius=2.5)
     # The colours of the broad crown's two halves, and of the small tree.
     cases = {
         "Right: 2 trees": (drawing.SKY, drawing.SKY, drawing.ORANGE),

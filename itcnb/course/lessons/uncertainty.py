@@ -12,7 +12,7 @@ from matplotlib.path import Path
 
 from itcnb.core.geometry.alpha import AlphaShape, alpha_shape
 from itcnb.course import drawing
-from itcnb.course.verdicts import NotYet, as_number, call, choose, is_close
+from itcnb.course.verdicts import NotYet, as_number, call, choose, hint_at_mistakes, is_close
 from itcnb.results.result import Result
 from itcnb.uncertainty.probability import FIELD, filter_by_probability
 
@@ -309,9 +309,7 @@ def exercise_2(function: Any) -> str:
             shared / (either + neither): "Points in neither the segment nor the tree do not count.",
             either / shared: "That is upside down: an IoU is never over 1.",
         }
-        for mistake, hint in hints.items():
-            if is_close(answer, mistake):
-                raise NotYet(hint)
+        hint_at_mistakes(answer, hints.items())
         if not is_close(answer, shared / either):
             raise NotYet(
                 f"For {shared} shared, {wrong} wrong and {missed} missed points you give "

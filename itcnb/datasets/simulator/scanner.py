@@ -1,7 +1,7 @@
 """A simulated airborne scanner: its pulses, all that lies in their way, and the returns recorded.
 
-Here each pulse passes through every crown down to the ground, as if nothing could stop it.
-`itcnb.datasets.simulator.scanner` then decides which of those hits the scanner records.
+At first each pulse passes through every crown down to the ground, as if nothing could stop it.
+`record_returns` then decides which of those hits the scanner records.
 
 Every hit takes a share of the energy that its pulse has left, so few pulses give a return from
 under a dense canopy. That is why small trees are hard to find, here as in a real scan.
@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from itcnb.datasets.simulator.foliage import Crown
-from itcnb.datasets.simulator.forest import Hillside, Tree, Waves
+from itcnb.datasets.simulator.forest import Crown, Hillside, Tree, Waves
 from itcnb.datasets.simulator.presets import Foliage, Preset
 
 #: What a hit has in place of a tree id. The ids themselves start at 1.
@@ -193,12 +192,6 @@ def _shrub_hits(pulses: Pulses, shrub_height: float, random: np.random.Generator
     return _Hits(pulse, pulses.x[pulse], pulses.y[pulse], z, np.full(len(pulse), SHRUB_HIT))
 
 
-def _ground_hits(pulses: Pulses) -> _Hits:
-    """The last hit of every pulse."""
-    pulse = np.arange(len(pulses))
-    return _Hits(pulse, pulses.x, pulses.y, pulses.ground_z, np.full(len(pulse), GROUND_HIT))
-
-
 def _as_table(parts: list[_Hits]) -> pd.DataFrame:
     columns = {}
     for name in _Hits._fields:
@@ -224,7 +217,9 @@ def trace_pulses(
         near = _pulses_near(tree, pulses, pulse_index)
         parts.append(_crown_hits(tree, tree_id, preset.foliage, near, pulses, terrain, random))
     parts.append(_shrub_hits(pulses, preset.shrub_height, random))
-    parts.append(_ground_hits(pulses))
+    # The last hit of every pulse is the ground.
+    ground_ids = np.full(len(pulses), GROUND_HIT)
+    parts.append(_Hits(np.arange(len(pulses)), pulses.x, pulses.y, pulses.ground_z, ground_ids))
 
     hits = _as_table(parts)
     # On a steep slope, the uphill side of a low crown can dip into the ground.
@@ -232,16 +227,24 @@ def trace_pulses(
     return hits.sort_values(["pulse", "z"], ascending=[True, False], ignore_index=True)
 
 
-class _Echoes(NamedTuple):
-    """What the receiver made of each hit. The first two are 0 for a hit that it missed."""
+def _brightness(hits: pd.DataFrame, trees: pd.DataFrame) -> np.ndarray:
+    """How strongly the surface at each hit reflects the laser."""
+    of_type = np.where(trees.conifer, _CONIFER_BRIGHTNESS, _BROADLEAF_BRIGHTNESS)
+    # Shrubs take the place before the first tree. The ground, as index -1, takes the last place.
+    by_tree_id = np.zeros(len(trees) + 2)
+    by_tree_id[SHRUB_HIT] = _SHRUB_BRIGHTNESS
+    by_tree_id[1:-1] = of_type * trees.vigour
+    by_tree_id[GROUND_HIT] = _GROUND_BRIGHTNESS
+    return by_tree_id[hits.tree.to_numpy()]
 
-    energy: np.ndarray
-    return_number: np.ndarray
-    number_of_returns: np.ndarray
 
+def record_returns(
+    hits: pd.DataFrame, pulse_count: int, trees: pd.DataFrame, random: np.random.Generator
+) -> pd.DataFrame:
+    """The hits that are recorded, with their intensity, return_number and number_of_returns.
 
-def _detect_echoes(hits: pd.DataFrame, pulse_count: int, random: np.random.Generator) -> _Echoes:
-    """Follow all pulses down together: every first hit, then every second hit, and so on."""
+    All pulses are followed down together: every first hit, then every second hit, and so on.
+    """
     pulse_of_hit = hits.pulse.to_numpy()
     z = hits.z.to_numpy()
     is_ground = hits.tree.to_numpy() == GROUND_HIT
@@ -251,7 +254,7 @@ def _detect_echoes(hits: pd.DataFrame, pulse_count: int, random: np.random.Gener
     energy_left = np.ones(pulse_count)
     last_return_z = np.full(pulse_count, np.inf)
     return_count = np.zeros(pulse_count, np.uint8)
-    # These have a value for each hit.
+    # These have a value for each hit, which stays 0 if the receiver misses it.
     echo_energy = np.zeros(len(hits))
     return_number = np.zeros(len(hits), np.uint8)
 
@@ -273,30 +276,11 @@ def _detect_echoes(hits: pd.DataFrame, pulse_count: int, random: np.random.Gener
         last_return_z[pulse] = z[hit]
         echo_energy[hit] = intercepted[is_recorded]
         return_number[hit] = return_count[pulse]
-    return _Echoes(echo_energy, return_number, number_of_returns=return_count[pulse_of_hit])
-
-
-def _brightness(hits: pd.DataFrame, trees: pd.DataFrame) -> np.ndarray:
-    """How strongly the surface at each hit reflects the laser."""
-    of_type = np.where(trees.conifer, _CONIFER_BRIGHTNESS, _BROADLEAF_BRIGHTNESS)
-    # Shrubs take the place before the first tree. The ground, as index -1, takes the last place.
-    by_tree_id = np.zeros(len(trees) + 2)
-    by_tree_id[SHRUB_HIT] = _SHRUB_BRIGHTNESS
-    by_tree_id[1:-1] = of_type * trees.vigour
-    by_tree_id[GROUND_HIT] = _GROUND_BRIGHTNESS
-    return by_tree_id[hits.tree.to_numpy()]
-
-
-def record_returns(
-    hits: pd.DataFrame, pulse_count: int, trees: pd.DataFrame, random: np.random.Generator
-) -> pd.DataFrame:
-    """The hits that are recorded, with their intensity, return_number and number_of_returns."""
-    echoes = _detect_echoes(hits, pulse_count, random)
-    intensity = _FULL_INTENSITY * echoes.energy * _brightness(hits, trees)
+    intensity = _FULL_INTENSITY * echo_energy * _brightness(hits, trees)
     intensity *= random.lognormal(sigma=_INTENSITY_NOISE, size=len(hits))
     returns = hits.assign(
         intensity=intensity.astype(np.uint16),
-        return_number=echoes.return_number,
-        number_of_returns=echoes.number_of_returns,
+        return_number=return_number,
+        number_of_returns=return_count[pulse_of_hit],
     )
-    return returns[echoes.return_number > 0]
+    return returns[return_number > 0]

@@ -1,14 +1,12 @@
 """Simulated stands with exact truth, and what a field crew and a photo interpreter would record.
 
-Each step has a module: `forest` shapes the ground and plants the trees of one of the `presets`,
-`foliage` fills their crowns, `scanner` sends pulses through them, and `camera` takes the image.
+Each step has a module: `forest` shapes the ground and grows the trees of one of the `presets`,
+`scanner` sends pulses through their crowns, and `camera` takes the image.
 Their numbers are plausible values; they describe no particular species or instrument.
 
 All steps draw from one random generator. Adding, removing or reordering a draw therefore changes
 everything after it, and so every stand that the course and the benchmarks rely on.
 """
-
-from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -123,19 +121,13 @@ def _check_request(preset: str, size: float, density: float) -> None:
         )
 
 
-class ScannedStand(NamedTuple):
-    """A stand in local metres: all that the pulses could meet, and what was recorded of it."""
-
-    terrain: Hillside
-    trees: pd.DataFrame
-    hits: pd.DataFrame
-    returns: pd.DataFrame
-
-
 def grow_and_scan(
     preset: Preset, size: float, density: float, random: np.random.Generator
-) -> ScannedStand:
-    """Plant a stand of any kind on a plot of `size` metres, and scan it at `density` points/m²."""
+) -> tuple[Hillside, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Plant a stand of any kind on a plot of `size` metres, and scan it at `density` points/m².
+
+    Gives its terrain, its trees, all that the pulses could meet, and the returns, in local metres.
+    """
     terrain = Hillside(preset.slope, random)
     trees = plant(preset, size, random)
 
@@ -145,7 +137,7 @@ def grow_and_scan(
     returns = scanner.record_returns(hits, len(pulses), trees, random)
     # The scan runs over the plot's east and west edges.
     returns = returns[(returns.x >= 0) & (returns.x < size)]
-    return ScannedStand(terrain, trees, hits, returns)
+    return terrain, trees, hits, returns
 
 
 def _as_cloud(returns: pd.DataFrame, frame: Frame, note: str, random: np.random.Generator) -> Cloud:
@@ -164,17 +156,6 @@ def _as_cloud(returns: pd.DataFrame, frame: Frame, note: str, random: np.random.
         crs=frame.crs,
         notes=(Note(note, code="simulated"),),
     )
-
-
-def _pixel_grid(view: camera.TopView) -> Grid:
-    """The camera's pixels, which start at the plot's south-west corner."""
-    rows, columns = view.tree_id.shape
-    return Grid(camera.PIXEL_SIZE, first_column=0, top_row=rows - 1, shape=(rows, columns))
-
-
-def _as_image(picture: np.ndarray, grid: Grid, frame: Frame) -> Image:
-    raster = frame.raster(picture, grid, "reflectance")
-    return Image(raster.assign_coords(wavelength=("band", list(camera.WAVELENGTHS))))
 
 
 def _stems_in_plot(all_stems: gpd.GeoDataFrame, size: float) -> Reference:
@@ -247,8 +228,11 @@ def simulate(
     cloud = _as_cloud(returns, frame, f"Simulated data: the {preset} stand, seed {seed}.", random)
 
     view = camera.view_from_above(hits, size)
-    grid = _pixel_grid(view)
-    image = _as_image(camera.photograph(view, trees, random), grid, frame)
+    # The camera's pixels start at the plot's south-west corner.
+    rows, columns = view.tree_id.shape
+    grid = Grid(camera.PIXEL_SIZE, first_column=0, top_row=rows - 1, shape=(rows, columns))
+    raster = frame.raster(camera.photograph(view, trees, random), grid, "reflectance")
+    image = Image(raster.assign_coords(wavelength=("band", list(camera.WAVELENGTHS))))
 
     all_stems = stem_map(trees, frame)
     # A generator of their own keeps the diameters the same at any density.

@@ -88,12 +88,7 @@ def _within_own_area(result: Result, area: shapely.Geometry) -> shapely.Geometry
 def learn_from_corrections(corrected: Result, area: shapely.Geometry) -> Learned:
     """Search around a result's settings for those that best give its trees in an area.
 
-    Parameters
-    ----------
-    corrected : Result
-        Trees that are right throughout the area, after its edits.
-    area : polygon
-        In the result's map coordinates.
+    The `area` is in the result's map coordinates, and its trees must be right throughout it.
     """
     method = corrected.method
     assert isinstance(method, Method)

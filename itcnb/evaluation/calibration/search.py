@@ -167,10 +167,6 @@ class _Counts(NamedTuple):
     matched: np.ndarray  # 1 if the tree was found, else 0
     false: np.ndarray  # the false trees that are nearer to it than to any other
 
-    @property
-    def tree_count(self) -> int:
-        return self.matched.shape[1]
-
     def totals(self, is_counted: np.ndarray) -> pd.DataFrame:
         """Each setting's numbers of matched, reference and detected trees, over some trees."""
         matched = self.matched[:, is_counted].sum(axis=1)
@@ -193,16 +189,17 @@ def _false_trees_near(evaluation: Evaluation) -> np.ndarray:
     return np.bincount(nearest, minlength=len(trees)).astype(np.int32)
 
 
-def _run_all(trials: list[Trial], candidates: list[Method]) -> list[_Counts]:
-    """Run every candidate on every plot, and give the counts of each plot."""
-    matched: list[list[np.ndarray]] = [[] for _ in trials]
-    false: list[list[np.ndarray]] = [[] for _ in trials]
-    runs = itertools.product(range(len(trials)), candidates)
-    for plot, candidate in track(runs, "Calibrating", len(trials) * len(candidates)):
-        evaluation = trials[plot].run(candidate)
-        matched[plot].append((evaluation.reference.outcome == "matched").to_numpy())
-        false[plot].append(_false_trees_near(evaluation))
-    return [_Counts(np.array(matched[plot]), np.array(false[plot])) for plot in range(len(trials))]
+def _run_all(trials: list[Trial], candidates: list[Method]) -> tuple[_Counts, list[int]]:
+    """Run every candidate on every plot. Gives the counts, and each plot's number of trees."""
+    matched: list[list[np.ndarray]] = [[] for _ in candidates]
+    false: list[list[np.ndarray]] = [[] for _ in candidates]
+    runs = itertools.product(trials, range(len(candidates)))
+    for trial, row in track(runs, "Calibrating", len(trials) * len(candidates)):
+        evaluation = trial.run(candidates[row])
+        matched[row].append((evaluation.reference.outcome == "matched").to_numpy())
+        false[row].append(_false_trees_near(evaluation))
+    # In each row, the trees of one plot follow those of the last.
+    return _Counts(np.block(matched), np.block(false)), [len(trees) for trees in matched[0]]
 
 
 def _held_out_sets(tree_counts: list[int], seed: int) -> tuple[str, list[np.ndarray]]:
@@ -238,14 +235,6 @@ def _cross_validate(
         held_out_totals.append(totals)
     pooled = pd.DataFrame(held_out_totals).sum()
     return pd.DataFrame(folds), float(_score(pooled, metric))
-
-
-def _possible_metrics(trials: list[Trial], scoring: dict[str, Any]) -> tuple[str, ...]:
-    """The metrics that these references allow, the default first."""
-    is_sample = scoring.get("sample") or any(trial.reference.sample for trial in trials)
-    if is_sample:
-        return ("recall",)
-    return ("f1", "recall", "precision")
 
 
 def calibrate(
@@ -310,22 +299,19 @@ def calibrate(
     settings = combinations(base, grid)
     candidates = [base.replace(**setting) for setting in settings]
     trials = as_trials(source, reference, image, scoring)
-    possible = _possible_metrics(trials, scoring)
+    is_sample = scoring.get("sample") or any(trial.reference.sample for trial in trials)
+    possible = ["recall"] if is_sample else ["f1", "recall", "precision"]
     metric = metric or possible[0]
     if metric not in possible:
         raise ParameterError(
             f"metric cannot be {metric!r} with this reference", f"use {', '.join(possible)}."
         )
 
-    plots = _run_all(trials, candidates)
-    counts = _Counts(
-        matched=np.hstack([plot.matched for plot in plots]),
-        false=np.hstack([plot.false for plot in plots]),
-    )
-    scheme, held_out_sets = _held_out_sets([plot.tree_count for plot in plots], seed)
+    counts, tree_counts = _run_all(trials, candidates)
+    scheme, held_out_sets = _held_out_sets(tree_counts, seed)
     folds, held_out_score = _cross_validate(counts, held_out_sets, settings, metric)
 
-    totals = counts.totals(is_counted=np.ones(counts.tree_count, bool))
+    totals = counts.totals(is_counted=np.ones(sum(tree_counts), bool))
     scores = _score(totals, metric)
     best = int(scores.argmax())
     known_rates = {name: rate for name, rate in rates(**totals).items() if name in possible}

@@ -45,15 +45,6 @@ def _is_plot(source: Any) -> bool:
     return hasattr(source, "scene") and hasattr(source, "reference")
 
 
-def _chosen_image(source: Any, image: Any) -> Any:
-    """The image to use: True stands for a plot's own, and False for none."""
-    if image is True and _is_plot(source):
-        return source.image
-    if isinstance(image, bool):
-        return None
-    return image
-
-
 def _as_trial(source: Any, reference: Any, image: Any, options: Mapping[str, Any]) -> Trial:
     if isinstance(source, tuple):
         source, reference = source
@@ -70,7 +61,10 @@ def _as_trial(source: Any, reference: Any, image: Any, options: Mapping[str, Any
     preparation = {name: options[name] for name in _PREPARATION_OPTIONS if name in options}
     options = {name: value for name, value in options.items() if name not in preparation}
     scene = as_scene(source.scene if is_plot else source, **preparation)
-    scene = scene.with_inputs(_chosen_image(source, image))
+    if isinstance(image, bool):
+        # True stands for a plot's own image, and False for none.
+        image = source.image if image and is_plot else None
+    scene = scene.with_inputs(image)
 
     for_reader = {name: value for name, value in options.items() if name in _REFERENCE_OPTIONS}
     scoring = {name: value for name, value in options.items() if name not in _REFERENCE_OPTIONS}

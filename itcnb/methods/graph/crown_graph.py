@@ -15,13 +15,6 @@ from itcnb.prepare import imagery
 from itcnb.prepare.canopy import group_means
 from itcnb.prepare.scene import Scene
 
-# The paper's 0.035 is about a quarter of a canopy's median reflectance, and that share carries
-# over to any image whose values are in proportion to the light.
-_SHADOW_SHARE_OF_LIGHT = 0.25
-# An 8-bit photograph has been brightened in its dark parts to suit the eye, so its shadows are far
-# less dark. A quarter masks nothing there. This value was chosen on real plots (docs/papers.md).
-_SHADOW_SHARE_OF_PHOTOGRAPH = 0.75
-
 
 @compiled(inline="always")
 def _rounded_share(cells: int, step: int, steps: int) -> int:
@@ -156,13 +149,6 @@ def read_colours(
     known_bands = bands or imagery.colour_bands(image, wavelengths)
     values = imagery.read_bands(scene, known_bands or imagery.spread_bands(image), resolution)
     return Colours(values, are_known_bands=bool(known_bands))
-
-
-def usual_shadow_share(image: Image | None) -> float:
-    """The share of the canopy's median brightness under which this kind of image shows shadow."""
-    if image is not None and image.is_8_bit:
-        return _SHADOW_SHARE_OF_PHOTOGRAPH
-    return _SHADOW_SHARE_OF_LIGHT
 
 
 def shadow_rule(

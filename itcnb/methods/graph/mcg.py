@@ -27,6 +27,12 @@ if TYPE_CHECKING:
 _IMAGE_SETTINGS = ("bands", "wavelengths", "shadow_threshold", "shadow_share")
 # An image often misses a row of cells at the scan's edge, which is not worth a note.
 _NOTABLE_UNCOVERED_SHARE = 0.01
+# The paper's 0.035 is about a quarter of a canopy's median reflectance, and that share carries
+# over to any image whose values are in proportion to the light.
+_SHADOW_SHARE_OF_LIGHT = 0.25
+# An 8-bit photograph has been brightened in its dark parts to suit the eye, so its shadows are far
+# less dark. A quarter masks nothing there. This value was chosen on real plots (docs/papers.md).
+_SHADOW_SHARE_OF_PHOTOGRAPH = 0.75
 
 
 def _threshold_parameter(
@@ -464,9 +470,11 @@ class MCG(CanopyMethod):
         return crown_graph.read_colours(scene, self.bands, self.wavelengths, self.resolution)
 
     def _shadow_share(self, scene: Scene) -> float:
-        if self.shadow_share is None:
-            return crown_graph.usual_shadow_share(scene.image)
-        return self.shadow_share
+        """The share of the canopy's median brightness under which a cell is in shadow."""
+        if self.shadow_share is not None:
+            return self.shadow_share
+        is_photograph = scene.image is not None and scene.image.is_8_bit
+        return _SHADOW_SHARE_OF_PHOTOGRAPH if is_photograph else _SHADOW_SHARE_OF_LIGHT
 
     def _shadow_rule(self, scene: Scene) -> crown_graph.ShadowRule:
         return crown_graph.shadow_rule(

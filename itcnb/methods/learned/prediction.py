@@ -17,8 +17,17 @@ from itcnb.core.geometry.cell_index import CellIndex, index_points
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.points import Points
 from itcnb.core.runtime.threads import map_threads, release_freed_memory
-from itcnb.methods.learned.features import CELL_SIZE, LAYERS_REACH, input_layers, top_of
-from itcnb.methods.learned.network import NETWORK_REACH, STRIDE, Boxes, Outputs, run_network
+from itcnb.methods.learned.network import (
+    CELL_SIZE,
+    LAYERS_REACH,
+    NETWORK_REACH,
+    STRIDE,
+    Boxes,
+    Outputs,
+    input_layers,
+    run_network,
+    top_of,
+)
 from itcnb.methods.points.neighbours import SEARCH_CELL
 from itcnb.prepare.canopy import highest_within, summed
 from itcnb.prepare.scene import Scene
@@ -154,15 +163,9 @@ class CellPrediction:
 
         def run_block(block: _Block) -> None:
             rows, columns, members = block
-            shape = (
-                rows.window.stop - rows.window.start,
-                columns.window.stop - columns.window.start,
-            )
-            cells = (
-                (row[members] - rows.window.start) * shape[1]
-                + column[members]
-                - columns.window.start
-            )
+            top, left = rows.window.start, columns.window.start
+            shape = (rows.window.stop - top, columns.window.stop - left)
+            cells = (row[members] - top) * shape[1] + column[members] - left
             layers = input_layers(cells, zoom * points.height[members], shape, is_cloud)
             outputs = run_network(layers, views, weights)
             found = (*outputs, top_of(layers) / zoom, _density(cells, layers["scanned"], cell_size))

@@ -1,10 +1,9 @@
 """Adaptive mean shift in 3-D (AMS3D) with a crown model, after Tusa et al. (2020)."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import param
 
-from itcnb.core.errors import MAX_KERNEL_RADIUS
 from itcnb.core.settings import Quantity
 from itcnb.methods.points.kernel import (
     CYLINDER,
@@ -15,21 +14,15 @@ from itcnb.methods.points.kernel import (
     NO_MODEL,
     Kernel,
 )
-from itcnb.methods.points.shift import ShiftMethod
+from itcnb.methods.points.shift import ShiftMethod, radius_parameter, ratio_parameter
 
-
-class _AdaptiveModel(NamedTuple):
-    exponent: float
-    crown_model: int
-
-
-# Table I of the paper, but for model X, whose kernel has a fixed size.
+# Each model's exponent and crown model: table I of the paper, but for X, whose size is fixed.
 _ADAPTIVE_MODELS = {
-    "F": _AdaptiveModel(exponent=CYLINDER, crown_model=NO_MODEL),
-    "E1": _AdaptiveModel(exponent=1.5, crown_model=ELLIPSOID),
-    "E2": _AdaptiveModel(exponent=2.0, crown_model=ELLIPSOID),
-    "H1": _AdaptiveModel(exponent=1.5, crown_model=HYBRID),
-    "H2": _AdaptiveModel(exponent=2.0, crown_model=HYBRID),
+    "F": (CYLINDER, NO_MODEL),
+    "E1": (1.5, ELLIPSOID),
+    "E2": (2.0, ELLIPSOID),
+    "H1": (1.5, HYBRID),
+    "H2": (2.0, HYBRID),
 }
 
 
@@ -97,24 +90,8 @@ class AMS3D(ShiftMethod):
         precedence=0.12,
         doc="Crown depth for each metre of tree height",
     )
-    radius = Quantity(
-        2.0,
-        unit="m",
-        bounds=(0.1, MAX_KERNEL_RADIUS),
-        softbounds=(1, 5),
-        step=0.25,
-        precedence=0.55,
-        doc="Model X only: the kernel's radius",
-    )
-    ratio = Quantity(
-        2.0,
-        unit="× radius",
-        bounds=(0.1, 20),
-        softbounds=(1, 4),
-        step=0.25,
-        precedence=0.56,
-        doc="Model X only: the kernel's vertical radius",
-    )
+    radius = radius_parameter(2.0, precedence=0.55, doc="Model X only: the kernel's radius")
+    ratio = ratio_parameter(2.0, precedence=0.56, doc="Model X only: the kernel's vertical radius")
 
     @classmethod
     def paper(cls, **changes: Any) -> Self:
@@ -162,13 +139,13 @@ class AMS3D(ShiftMethod):
                 radius=float(self.radius),
                 half_depth=self.ratio * float(self.radius),
             )
-        model = _ADAPTIVE_MODELS[self.model]
+        exponent, crown_model = _ADAPTIVE_MODELS[self.model]
         return Kernel(
-            exponent=model.exponent,
+            exponent=exponent,
             gamma=5.0,
             vertical_weight=EPANECHNIKOV,
             radius_slope=float(self.m1),  # equation 4
             half_depth_slope=self.m2 / 2,  # equation 5
-            crown_model=model.crown_model,
+            crown_model=crown_model,
             min_height=float(self.min_height),
         )

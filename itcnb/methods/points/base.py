@@ -16,6 +16,16 @@ _LEAST_RISE = 0.01
 _SAMPLE_REACH = 2.0
 
 
+def nearest_tree(points: Points, labels: np.ndarray, queries: Points, reach: float) -> np.ndarray:
+    """For each query, the label of the nearest point in a tree within `reach` metres; or 0."""
+    in_trees = np.flatnonzero(labels)
+    nearest = nearest_points(
+        points[in_trees].xyh, queries.xyh, reach, least_rise=-reach, most_rise=reach
+    )
+    # No point is index -1, which picks the 0 that is put last.
+    return np.append(labels[in_trees], 0)[nearest]
+
+
 def dissolve_fragments(
     points: Points, clusters: np.ndarray, min_points: float, reach: float
 ) -> np.ndarray:
@@ -30,12 +40,7 @@ def dissolve_fragments(
         top_of_cluster = highest_points(clusters, points.height)
         fragments = np.flatnonzero(~is_tree & (top_of_cluster >= 0))
         fragment_tops = points[top_of_cluster[fragments]]
-        tree_points = np.flatnonzero(is_tree[clusters])
-        nearest = nearest_points(
-            points[tree_points].xyh, fragment_tops.xyh, reach, least_rise=-reach, most_rise=reach
-        )
-        is_near_tree = nearest >= 0
-        new_label[fragments[is_near_tree]] = clusters[tree_points[nearest[is_near_tree]]]
+        new_label[fragments] = nearest_tree(points, new_label[clusters], fragment_tops, reach)
     return new_label[clusters]
 
 
@@ -58,20 +63,21 @@ def absorb_flanks(points: Points, clusters: np.ndarray, reach: float) -> np.ndar
     return follow_to_tops(cluster_above)[clusters]
 
 
+def attach_parameter(default: float, doc: str) -> Quantity:
+    """How near a tree must be to take in what is left over."""
+    return Quantity(
+        default, unit="m", bounds=(0, 20), softbounds=(0, 3), step=0.25, precedence=0.51, doc=doc
+    )
+
+
 class PointMethod(Method):
     """A method that clusters the vegetation points in 3-D. Subclass it and write `cluster`."""
 
     min_area = min_area_parameter(
         3.0, doc="Clusters with fewer points than fall on this area are not trees"
     )
-    attach_distance = Quantity(
-        1.0,
-        unit="m",
-        bounds=(0, 20),
-        softbounds=(0, 3),
-        step=0.25,
-        precedence=0.51,
-        doc="A cluster too small to be a tree joins one this near its top; 0 leaves it out",
+    attach_distance = attach_parameter(
+        1.0, doc="A cluster too small to be a tree joins one this near its top; 0 leaves it out"
     )
     thinning = Quantity(
         30.0,

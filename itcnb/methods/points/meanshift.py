@@ -4,10 +4,9 @@ from typing import Any, Self
 
 import param
 
-from itcnb.core.errors import MAX_KERNEL_RADIUS
 from itcnb.core.settings import Quantity
 from itcnb.methods.points.kernel import CYLINDER, FLAT, HEIGHT, Kernel
-from itcnb.methods.points.shift import ShiftMethod
+from itcnb.methods.points.shift import ShiftMethod, radius_parameter, ratio_parameter
 
 # The paper's lambda in equation 3, which makes the horizontal weight a normal distribution.
 _GAUSSIAN_GAMMA = 0.5
@@ -61,23 +60,9 @@ class MeanShift(ShiftMethod):
         precedence=0.11,
         doc="Favour no point, the central ones, the high ones, or both",
     )
-    radius = Quantity(
-        1.75,
-        unit="m",
-        bounds=(0.1, MAX_KERNEL_RADIUS),
-        softbounds=(1, 5),
-        step=0.25,
-        precedence=0.12,
-        doc="Horizontal radius of a fixed kernel",
-    )
-    ratio = Quantity(
-        3.0,
-        unit="× radius",
-        bounds=(0.1, 20),
-        softbounds=(1, 4),
-        step=0.25,
-        precedence=0.13,
-        doc="Vertical radius of a cylinder or Pollock kernel",
+    radius = radius_parameter(1.75, precedence=0.12, doc="Horizontal radius of a fixed kernel")
+    ratio = ratio_parameter(
+        3.0, precedence=0.13, doc="Vertical radius of a cylinder or Pollock kernel"
     )
     exponent = Quantity(
         1.5,

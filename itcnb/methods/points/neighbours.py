@@ -79,17 +79,10 @@ def nearest_points(
 ) -> np.ndarray:
     """The index in `among` of the point nearest each query; -1 where there is none.
 
-    Parameters
-    ----------
-    among, queries : ndarray
-        (n, 3) positions in local metres.
-    radius : float or ndarray
-        How far to look in the plane: one value, or one for each query.
-    least_rise, most_rise : float
-        How far above the query a point must be, and may be. When a set is searched for its own
-        higher points, a tie in height goes to the earlier point.
-    vertical_scale : float
-        A difference in height counts this many times in the distance.
+    Both are (n, 3) local metres. The point must lie within `radius` in the plane, which may differ
+    between queries, and from `least_rise` to `most_rise` above the query. When a set is searched
+    for its own higher points, a tie in height goes to the earlier point. A difference in height
+    counts `vertical_scale` times in the distance.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import param
@@ -65,6 +65,19 @@ def notes_on_wide_crowns(result: Result) -> tuple[Note, ...]:
     )
     cure = Cure("use a larger one, or lower {}.", Option("merge_distance", of="method"))
     return (warning(cause, cure, code="wide_crowns"),)
+
+
+def radius_parameter(default: float, **options: Any) -> Quantity:
+    """The horizontal radius of a kernel of fixed size."""
+    bounds = (0.1, MAX_KERNEL_RADIUS)
+    return Quantity(default, unit="m", bounds=bounds, softbounds=(1, 5), step=0.25, **options)
+
+
+def ratio_parameter(default: float, **options: Any) -> Quantity:
+    """A kernel's vertical radius over its horizontal one."""
+    return Quantity(
+        default, unit="× radius", bounds=(0.1, 20), softbounds=(1, 4), step=0.25, **options
+    )
 
 
 class ShiftMethod(PointMethod):

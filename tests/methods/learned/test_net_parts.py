@@ -12,8 +12,7 @@ from itcnb.core.geometry.cell_index import index_points
 from itcnb.methods.learned import net, network, prediction
 from itcnb.methods.learned.confidence import crown_traits
 from itcnb.methods.learned.crowns import Rule, claim_points, one_for_each_tree
-from itcnb.methods.learned.features import input_layers
-from itcnb.methods.learned.network import Boxes
+from itcnb.methods.learned.network import Boxes, input_layers
 from itcnb.methods.learned.prediction import PredictionSettings, predict
 from itcnb.prepare.canopy import closed, highest_within, summed
 

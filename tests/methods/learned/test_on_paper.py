@@ -9,11 +9,10 @@ from itcnb.core.geometry.cell_index import index_points
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.points import Points
 from itcnb.methods.learned import auto, crowns, network
+from itcnb.methods.learned.auto import add_understory
 from itcnb.methods.learned.confidence import ConfidenceModel, crown_traits
-from itcnb.methods.learned.features import input_layers
-from itcnb.methods.learned.network import Boxes, Outputs
+from itcnb.methods.learned.network import Boxes, Outputs, input_layers
 from itcnb.methods.learned.prediction import CellPrediction, Prediction
-from itcnb.methods.learned.understory import add_understory
 
 
 def boxes(x, y, radius_x, radius_y):
