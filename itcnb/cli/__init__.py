@@ -46,11 +46,11 @@ def _print_error(note: Note, command: str) -> None:
 
 def _run_subcommand(options: Namespace) -> int:
     """Run the chosen subcommand, showing progress if it has a --quiet that was not given."""
-    from itcnb.cli.commands import COMMANDS
+    from itcnb.cli import commands
 
     is_quiet = getattr(options, "quiet", True)
     listener = None if is_quiet else _print_stage
-    subcommand = COMMANDS[options.command]
+    subcommand = getattr(commands, options.command.replace("-", "_"))
     with listening(listener, bars=not is_quiet), ExitStack() as stack:
         if options.command in _COMPILING_COMMANDS:
             from itcnb.core.runtime.jit import compiling_ahead

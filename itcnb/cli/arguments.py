@@ -153,11 +153,7 @@ def _add_segment(parser: argparse.ArgumentParser) -> None:
     )
     _add_reading(parser)
     _add_preparation(parser)
-    _add_single_scan(parser)
-    _add_survey(parser)
 
-
-def _add_single_scan(parser: argparse.ArgumentParser) -> None:
     single = parser.add_argument_group("for one scan")
     single.add_argument(
         "--confidence", action="store_true", help="add a confidence for each tree, and its map"
@@ -169,8 +165,6 @@ def _add_single_scan(parser: argparse.ArgumentParser) -> None:
     )
     single.add_argument("--report", action="store_true", help="also write report.html, with a map")
 
-
-def _add_survey(parser: argparse.ArgumentParser) -> None:
     survey = parser.add_argument_group("for a survey")
     survey.add_argument("--tile-size", type=float, metavar="M", help="work in tiles this wide")
     survey.add_argument(
@@ -314,10 +308,6 @@ def _add_info(parser: argparse.ArgumentParser) -> None:
     _add_preparation(parser)
 
 
-def _add_methods(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME")
-
-
 def _add_app(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
@@ -362,7 +352,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _add_inventory(subcommand("inventory", "estimate diameters, basal area and biomass by stand"))
     _add_export(subcommand("export", "write chosen trees as a point cloud each"))
     _add_info(subcommand("info", "report on a scan or a canopy model"))
-    _add_methods(subcommand("methods", "list the methods, or one method's settings"))
+    methods = subcommand("methods", "list the methods, or one method's settings")
+    methods.add_argument("name", nargs="?", metavar="NAME")
     _add_app(subcommand("app", "serve the dashboard"))
     warm_up = subcommand("warm-up", "compile all routines now, so that no first run waits for it")
     warm_up.add_argument("--quiet", action="store_true", help="show no progress")

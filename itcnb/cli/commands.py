@@ -1,4 +1,4 @@
-"""What each subcommand does. Each takes the parsed options and returns an exit status.
+"""Each subcommand is the function of its name, from the parsed options to an exit status.
 
 Imports stand inside the functions, so that no subcommand waits for another's libraries to load.
 """
@@ -9,7 +9,6 @@ import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -156,17 +155,6 @@ def _segment_survey(options: Namespace, method: itcnb.Method) -> int:
     return SOME_FAILED if survey.failures else SUCCESS
 
 
-def _segment_scan(options: Namespace, method: itcnb.Method) -> int:
-    scene = _open_scene(options.inputs[0], options)
-    result = itcnb.segment(scene, method, image=options.image, tops=options.tops)
-    if options.confidence:
-        result = itcnb.add_confidence(result)
-    if options.shape_probability:
-        result = itcnb.add_shape_probability(result)
-    _save_result(result, options, with_report=options.report)
-    return SUCCESS
-
-
 def segment(options: Namespace) -> int:
     """Find the trees in one scan or in a survey, and write them."""
     method = method_from(options.method, options.set)
@@ -175,7 +163,14 @@ def segment(options: Namespace) -> int:
         options.terrain = options.inputs.pop()
     if _is_survey(options):
         return _segment_survey(options, method)
-    return _segment_scan(options, method)
+    scene = _open_scene(options.inputs[0], options)
+    result = itcnb.segment(scene, method, image=options.image, tops=options.tops)
+    if options.confidence:
+        result = itcnb.add_confidence(result)
+    if options.shape_probability:
+        result = itcnb.add_shape_probability(result)
+    _save_result(result, options, with_report=options.report)
+    return SUCCESS
 
 
 def _without_nan(scores: dict[str, Any]) -> dict[str, Any]:
@@ -290,10 +285,7 @@ def info(options: Namespace) -> int:
 
 def methods(options: Namespace) -> int:
     """List the methods, or the settings of one."""
-    if options.name:
-        print(settings_help(options.name))
-    else:
-        print(methods_help())
+    print(settings_help(options.name) if options.name else methods_help())
     return SUCCESS
 
 
@@ -341,17 +333,3 @@ def warm_up(options: Namespace) -> int:
     first_use.warm_up()
     print("itcnb is ready.")
     return SUCCESS
-
-
-COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    "lab": lab,
-    "demo": demo,
-    "segment": segment,
-    "evaluate": evaluate,
-    "inventory": inventory,
-    "export": export,
-    "info": info,
-    "methods": methods,
-    "app": app,
-    "warm-up": warm_up,
-}

@@ -68,39 +68,34 @@ def create_raster(
     path: Path, shape: tuple[int, int], transform: Affine, crs: Any, dtype: Any, unit: str = ""
 ) -> Iterator[rasterio.io.DatasetWriter]:
     """A new tiled, compressed GeoTIFF of one band. Floats have NaN for no data."""
-    with plain_name(path, is_written=True) as name:
-        with _new_geotiff(name, shape, transform, crs, dtype) as dataset:
-            dataset.units = (unit,)
-            yield dataset
-        check_not_cut_short(name)
-
-
-def _new_geotiff(
-    path: Path, shape: tuple[int, int], transform: Affine, crs: Any, dtype: Any
-) -> rasterio.io.DatasetWriter:
     import rasterio
 
     rows, columns = shape
     is_float = np.dtype(dtype).kind == "f"
-    with without_position_warning():
-        return rasterio.open(
-            path,
-            mode="w+",
-            driver="GTiff",
-            width=columns,
-            height=rows,
-            count=1,
-            dtype=dtype,
-            crs=crs.to_wkt() if crs else None,
-            transform=transform,
-            nodata=np.nan if is_float else None,
-            tiled=True,
-            compress="deflate",
-            zlevel=_COMPRESSION_LEVEL,
-            # A survey's mosaic may pass the 4 GB of a plain TIFF, and may be mostly empty.
-            bigtiff="if_safer",
-            sparse_ok=True,
-        )
+    with plain_name(path, is_written=True) as name:
+        with without_position_warning():
+            dataset = rasterio.open(
+                name,
+                mode="w+",
+                driver="GTiff",
+                width=columns,
+                height=rows,
+                count=1,
+                dtype=dtype,
+                crs=crs.to_wkt() if crs else None,
+                transform=transform,
+                nodata=np.nan if is_float else None,
+                tiled=True,
+                compress="deflate",
+                zlevel=_COMPRESSION_LEVEL,
+                # A survey's mosaic may pass the 4 GB of a plain TIFF, and may be mostly empty.
+                bigtiff="if_safer",
+                sparse_ok=True,
+            )
+        with dataset:
+            dataset.units = (unit,)
+            yield dataset
+        check_not_cut_short(name)
 
 
 def array_georeference(raster: xr.DataArray) -> tuple[Affine, Any]:

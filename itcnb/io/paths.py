@@ -133,11 +133,6 @@ def one_line(error: BaseException) -> str:
     return message[:_LONGEST_QUOTE] or type(error).__name__
 
 
-def _is_plain(path: Path, awkward: str) -> bool:
-    text = str(path)
-    return text == printable(text) and not set(awkward) & set(text)
-
-
 def _stand_in(original: Path, alias: Path) -> None:
     try:
         alias.symlink_to(original)
@@ -150,7 +145,8 @@ def _stand_in(original: Path, alias: Path) -> None:
 def plain_name(path: Path, awkward: str = "", is_written: bool = False) -> Iterator[Path]:
     """The path itself; or a stand-in, if it is not UTF-8 or has any of the `awkward` characters."""
     path = path.absolute()
-    if _is_plain(path, awkward):
+    text = str(path)
+    if text == printable(text) and set(awkward).isdisjoint(text):
         yield path
         return
     with tempfile.TemporaryDirectory() as scratch:

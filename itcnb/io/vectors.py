@@ -3,7 +3,6 @@
 import json
 import warnings
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 import pyogrio
 
 from itcnb.core.errors import InputError
-from itcnb.io.crs import WGS_84, as_crs, first_wkt, horizontal
+from itcnb.io.crs import WGS_84, first_wkt, horizontal
 from itcnb.io.folders.staging import check_not_cut_short
 from itcnb.io.paths import existing_file, one_line, plain_name, signature
 from itcnb.io.tables.files import decode
@@ -94,14 +93,11 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
         ) from None
 
 
-def read_measures(path: Path, where: str | None = None) -> tuple[pd.DataFrame, Any]:
-    """The columns of one of our GeoPackages by feature id, without the shapes, and its CRS."""
+def read_measures(path: Path, where: str | None = None) -> pd.DataFrame:
+    """The columns of one of our GeoPackages by feature id, without the shapes."""
     try:
         with plain_name(existing_file(path), _AWKWARD) as name:
-            table = pyogrio.read_dataframe(
-                name, read_geometry=False, fid_as_index=True, where=where
-            )
-            return table, as_crs(pyogrio.read_info(name)["crs"])
+            return pyogrio.read_dataframe(name, read_geometry=False, fid_as_index=True, where=where)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(
             f"{path.name} cannot be read ({one_line(error)})", "segment again.", code="damaged_file"

@@ -244,17 +244,6 @@ def find_noise(cloud: Cloud) -> np.ndarray:
     return is_noise
 
 
-def _noise_notes(flagged_count: int, isolated_count: int) -> tuple[Note, ...]:
-    kinds = []
-    if flagged_count:
-        kinds.append(f"{flagged_count:,} flagged as noise or structures")
-    if isolated_count:
-        kinds.append(f"{isolated_count:,} isolated")
-    if not kinds:
-        return ()
-    return (Note(f"Points left out, with label 0: {' and '.join(kinds)}.", code="noise"),)
-
-
 def sort_out_noise(
     cloud: Cloud, distance: float = NOISE_DISTANCE, wanted_classes: Collection[int] | None = None
 ) -> tuple[np.ndarray, tuple[Note, ...]]:
@@ -266,14 +255,18 @@ def sort_out_noise(
     has_position = np.isfinite(cloud.x + cloud.y + cloud.z)
     is_noise = flagged_points(cloud, wanted_classes or ()) | ~has_position
     flagged_count = np.count_nonzero(is_noise)
-    if distance == 0:
-        return is_noise, _noise_notes(int(flagged_count), isolated_count=0)
+    kinds = [f"{flagged_count:,} flagged as noise or structures"] if flagged_count else []
 
-    # Flagged points are nobody's neighbours. If there are none, a slice saves copying the cloud.
-    rest = ~is_noise if flagged_count else slice(None)
-    is_isolated = isolated_points(cloud.x[rest], cloud.y[rest], cloud.z[rest], distance)
-    is_noise[rest] = is_isolated
-    return is_noise, _noise_notes(int(flagged_count), int(np.count_nonzero(is_isolated)))
+    if distance != 0:
+        # Flagged points are nobody's neighbours. Without any, a slice saves copying the cloud.
+        rest = ~is_noise if flagged_count else slice(None)
+        is_isolated = isolated_points(cloud.x[rest], cloud.y[rest], cloud.z[rest], distance)
+        is_noise[rest] = is_isolated
+        if is_isolated.any():
+            kinds.append(f"{np.count_nonzero(is_isolated):,} isolated")
+
+    note = Note(f"Points left out, with label 0: {' and '.join(kinds)}.", code="noise")
+    return is_noise, (note,) if kinds else ()
 
 
 def _lowest_floating_layer(is_filled: np.ndarray) -> np.ndarray:

@@ -29,15 +29,6 @@ def origin_of(west: float, south: float) -> Origin:
     return float(west) - _ORIGIN_MARGIN, float(south) - _ORIGIN_MARGIN
 
 
-def _check_some_are_left(cloud: Cloud, kept_count: int) -> None:
-    if kept_count:
-        return
-    which = " that are not flagged as noise, water or a structure" if len(cloud) else ""
-    raise InputError(
-        f"There are no points in {cloud.name}{which}", "check how it was exported.", code="no_data"
-    )
-
-
 def _check_extent(cloud: Cloud, extent: float) -> None:
     if extent > MAX_EXTENT:
         raise LimitError(
@@ -56,7 +47,10 @@ def _distinct_points(
     points' heights are just their z, and their ground is the file's ground class.
     """
     kept = np.flatnonzero(~is_noise)
-    _check_some_are_left(cloud, len(kept))
+    if not len(kept):
+        which = " that are not flagged as noise, water or a structure" if len(cloud) else ""
+        cause = f"There are no points in {cloud.name}{which}"
+        raise InputError(cause, "check how it was exported.", code="no_data")
     x = cloud.x[kept]
     y = cloud.y[kept]
     origin = origin or origin_of(x.min(), y.min())

@@ -144,12 +144,10 @@ def _summits(scene: Scene, labels: np.ndarray, tops: np.ndarray) -> np.ndarray:
     of which the segment has caught a little.
     """
     size = max(_SUMMIT_CELL, scene.resolution)
-    shape = scene.grid(size).shape
-    cells = scene.cells(size)
     elevation = scene.points.elevation
 
     def find_highest() -> np.ndarray:
-        return highest_of_each_group(cells, elevation, math.prod(shape)).reshape(shape)
+        return highest_point_per_cell(scene.grid(size), scene.cells(size), elevation)
 
     highest_in_cell = scene.cached(("highest elevation", size), find_highest)
     return highest_summits(highest_in_cell, elevation, labels.astype(np.int32, copy=False), tops)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,13 +33,8 @@ if TYPE_CHECKING:
 
 _MOST_READINGS = 5
 
-
-class _LabelledInput(NamedTuple):
-    """The input as it went in, and the per-point values that were saved with it."""
-
-    scene: Scene
-    labels: np.ndarray
-    fields: dict[str, np.ndarray]
+# The input as it went in, with the labels and the fields that were saved for its points.
+_LabelledInput = tuple[Scene, np.ndarray, dict[str, np.ndarray]]
 
 
 def _read_band(path: Path) -> np.ndarray:
@@ -95,7 +90,7 @@ def _read_labelled_cloud(folder: Path, run: dict[str, Any]) -> _LabelledInput:
     # The stored origin and density put the grids where they were when the result was made.
     scene = Scene(cloud, origin=tuple(source["origin"]), density=source["density"])
     options = replace(_stored_options(folder, run), spared=labels > 0)
-    return _LabelledInput(with_options(scene, options), labels, fields)
+    return with_options(scene, options), labels, fields
 
 
 def _read_labelled_canopy(folder: Path, run: dict[str, Any]) -> _LabelledInput:
@@ -109,7 +104,7 @@ def _read_labelled_canopy(folder: Path, run: dict[str, Any]) -> _LabelledInput:
         name: _read_band(folder / manifest.cell_field_file(name)).ravel()
         for name in run["extras"]["fields"]
     }
-    return _LabelledInput(scene, labels, fields)
+    return scene, labels, fields
 
 
 def _read_result(folder: Path, run: dict[str, Any]) -> Result:

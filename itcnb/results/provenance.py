@@ -1,4 +1,4 @@
-"""The records in run.json of a result's method and columns, and the way back from them.
+"""The records in run.json of a result's frame, method and columns, and the way back from them.
 
 Methods make results, so this layer cannot import them. It finds a stored method as a user would,
 among the public names of the package.
@@ -12,8 +12,19 @@ import param
 
 import itcnb
 from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.geometry.grid import Frame
 from itcnb.core.settings import Settings
 from itcnb.results.columns import TREE_COLUMNS, Column, column_named
+
+
+def describe_frame(frame: Frame) -> dict[str, Any]:
+    """A frame as it stands in run.json."""
+    return {
+        "crs": frame.crs.to_wkt() if frame.crs else None,
+        "xy_unit": frame.xy_unit,
+        "aspect": frame.aspect,
+        "origin": frame.origin,
+    }
 
 
 def method_name(method: Settings) -> str:

@@ -12,7 +12,6 @@ import shapely
 
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.notes import Note, as_note
-from itcnb.core.runtime.progress import announce
 from itcnb.core.settings import Settings
 from itcnb.io.areas import AREA_COLUMN
 from itcnb.prepare.scene import Scene, options_of
@@ -23,7 +22,7 @@ from itcnb.results.in_area import area_ids, notes_on_area
 from itcnb.results.labels import crown_map, find_apexes, numbered_by, packed, tallest_first
 from itcnb.results.measure import measure_trees
 from itcnb.results.provenance import method_name
-from itcnb.results.saving import Contents, write_folder
+from itcnb.results.saving import write_folder
 from itcnb.results.trees import ScanInfo, Trees
 
 if TYPE_CHECKING:
@@ -454,22 +453,7 @@ class Result(Trees):
             If an input, or a file that itcnb did not write, would be lost.
         """
         folder = Path(folder).expanduser()
-        announce("Measuring trees")
-        contents = Contents(
-            scene=self.scene,
-            method=self.method,
-            labels=self.labels,
-            trees=self.trees,
-            chm=self.chm.values,
-            resolution=self.resolution,
-            extra_columns=list(self.columns),
-            fields=self.fields,
-            maps={name: raster.values for name, raster in self.rasters.items()},
-            declared=self.declared,
-            notes=self.notes,
-            edits=self.edits,
-        )
-        write_folder(contents, folder)
+        write_folder(self, folder)
         return folder
 
     def _lines(self) -> list[str]:

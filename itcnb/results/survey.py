@@ -182,8 +182,7 @@ class Survey(Trees):
         from itcnb.io.vectors import read_measures
 
         announce("Reading the trees")
-        rows, _ = read_measures(self._file(manifest.CROWNS))
-        return rows
+        return read_measures(self._file(manifest.CROWNS))
 
     @cached_property
     def _feature_of_tree(self) -> pd.Series:
@@ -210,8 +209,7 @@ def sample_of_measures(survey: Survey, count: int) -> pd.DataFrame:
     total = survey.run["trees"]
     feature_ids = 1 + np.random.default_rng(0).choice(total, min(count, total), replace=False)
     where = f"fid IN ({','.join(map(str, [0, *feature_ids]))})"
-    rows, _ = read_measures(survey._file(manifest.CROWNS), where)
-    return rows
+    return read_measures(survey._file(manifest.CROWNS), where)
 
 
 def load_survey(folder: str | Path) -> Survey:

@@ -5,7 +5,6 @@ surveys never need it.
 """
 
 import asyncio
-import importlib
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
@@ -145,9 +144,3 @@ def run_steps(steps: Mapping[str, Step], label: str, unit: str, client: Client) 
             with _while_connected(client):
                 reasons = _on_cluster(work, client, advance)
     return {name: reason for name, reason in zip(steps, reasons, strict=True) if reason}
-
-
-def load_writers() -> None:
-    """Import the libraries that write the table, the layer and the mosaic."""
-    for name in ("geopandas", "pyogrio", "rasterio"):
-        importlib.import_module(name)

@@ -21,21 +21,24 @@ from itcnb.io.folders import manifest
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene, resolution_for, with_options
 from itcnb.results.result import Result
-from itcnb.survey.clouds.blocks import BLOCK, BlockTable, Box, block_numbers, blocks_of
 from itcnb.survey.clouds.plan import Common, Plan, Tile, Zone, make_plan, owned_blocks
-from itcnb.survey.clouds.sources import ScanFile
+from itcnb.survey.clouds.sources import BLOCK, BlockTable, Box, ScanFile, block_numbers, blocks_of
 from itcnb.survey.clouds.unpacking import common_scale, ensure_unpacked, files_near, read_sources
+from itcnb.survey.description import describe_clouds, describe_survey, notes_on_survey_area
 from itcnb.survey.execution import Failures, Step
 from itcnb.survey.inputs import SharedInputs
-from itcnb.survey.output.assembly import LabelledFile, map_files
-from itcnb.survey.output.description import describe_clouds, describe_survey, notes_on_survey_area
-from itcnb.survey.output.publishing import Request, output_names, write_outputs
+from itcnb.survey.publishing import (
+    LabelledFile,
+    Request,
+    map_files,
+    output_names,
+    write_outputs,
+)
 from itcnb.survey.tiles.segmenting import Job, Segmented, segment_tiles, settle_method
 from itcnb.survey.tiles.store import (
     CellRange,
     Claims,
     CoreFields,
-    CoreMaps,
     Report,
     owned_labels,
     store_tile,
@@ -180,13 +183,15 @@ class CloudJob:
         is_owned = is_in_core[scene.points.index[result.top_points]]
         labels = owned_labels(result.labels, is_owned, is_in_core)
         resolution = self.canopy_resolution or result.resolution
+        maps, cells = self._core_maps(result, resolution)
         store_tile(
             self.workspace,
             key,
             trees=result.trees[is_owned],
             claims=_claims_by_chunk(labels, places),
             fields=_fields_by_chunk(result.fields, is_in_core, places),
-            maps=self._core_maps(result, resolution),
+            maps=maps,
+            cells=cells,
             report=Report.of(result, is_owned, resolution),
         )
 
@@ -212,10 +217,10 @@ class CloudJob:
         owned = owned_blocks(self.tile.zone, self.common.zones, self.sources)
         return is_in_square & np.isin(block_numbers(column, row), owned)
 
-    def _core_maps(self, result: Result, resolution: float) -> CoreMaps:
+    def _core_maps(self, result: Result, resolution: float) -> tuple[dict, CellRange | None]:
         """The cells of the canopy model and of added maps whose centres lie in the core."""
         if not self.tile.gives_canopy:
-            return CoreMaps({}, cells=None)
+            return {}, None
         grid = result.scene.grid(resolution)
         row_count, column_count = grid.shape
         x, y = grid.centre(np.arange(row_count), np.arange(column_count))
@@ -224,7 +229,7 @@ class CloudJob:
         columns = np.flatnonzero(self.tile.core.holds_columns(block_column))
         rows = np.flatnonzero(self.tile.core.holds_rows(block_row))
         if not (len(rows) and len(columns)):
-            return CoreMaps({}, cells=None)
+            return {}, None
 
         maps = {manifest.CHM: result.scene.canopy(resolution)[np.ix_(rows, columns)]}
         for name, raster in result.rasters.items():
@@ -238,7 +243,7 @@ class CloudJob:
             rows=len(rows),
             columns=len(columns),
         )
-        return CoreMaps(maps, cells)
+        return maps, cells
 
 
 class _Work(NamedTuple):
@@ -277,9 +282,9 @@ def _settled_work(request: Request, plan: Plan) -> _Work:
     for zone in plan.common.zones:
         jobs_in_zone = [job for job in jobs if job.tile.zone == zone]
         if jobs_in_zone:
-            settled = settle_method(request.method, jobs_in_zone, request.client)
-            method_of_zone[zone] = settled.method
-            keys += settled.keys
+            method, own_keys = settle_method(request.method, jobs_in_zone, request.client)
+            method_of_zone[zone] = method
+            keys += own_keys
 
     if len(method_of_zone) > 1:
         # The zones share one chm.tif, which has the cells of the largest.

@@ -26,21 +26,18 @@ from itcnb.prepare.scene import Scene, with_options
 from itcnb.survey.clouds.plan import check_span
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.clouds.unpacking import System, far_away, misfits
+from itcnb.survey.description import describe_rasters, describe_survey, notes_on_survey_area
 from itcnb.survey.execution import Failures, run_steps, with_first_reason
 from itcnb.survey.inputs import SharedInputs
-from itcnb.survey.output.assembly import map_files, mosaic_writer
-from itcnb.survey.output.description import describe_rasters, describe_survey, notes_on_survey_area
-from itcnb.survey.output.publishing import Request, output_names, write_outputs
-from itcnb.survey.tiles.segmenting import segment_tiles, settle_method
-from itcnb.survey.tiles.store import (
-    CellRange,
-    Claims,
-    CoreMaps,
-    Report,
-    StoredTile,
-    owned_labels,
-    store_tile,
+from itcnb.survey.publishing import (
+    Request,
+    map_files,
+    mosaic_writer,
+    output_names,
+    write_outputs,
 )
+from itcnb.survey.tiles.segmenting import segment_tiles, settle_method
+from itcnb.survey.tiles.store import CellRange, Claims, Report, StoredTile, owned_labels, store_tile
 from itcnb.survey.workspace import Workspace, key_of, stamp
 
 #: The name under which a tile stores the claims of its trees on the cells that it read.
@@ -135,7 +132,8 @@ class RasterJob:
             trees=result.trees[is_owned],
             claims={CELLS: Claims(claimed, labels[claimed])},
             fields={},
-            maps=CoreMaps(maps, CellRange(self.core.columns.start, top_row, *self.core.shape)),
+            maps=maps,
+            cells=CellRange(self.core.columns.start, top_row, *self.core.shape),
             report=Report.of(result, is_owned, result.resolution),
         )
 
@@ -143,11 +141,6 @@ class RasterJob:
 def _widened(window: Window, margin: int) -> Window:
     rows = range(window.rows.start - margin, window.rows.stop + margin)
     return Window(rows, range(window.columns.start - margin, window.columns.stop + margin))
-
-
-def tile_side(resolution: float, tile_size: float | None) -> int:
-    """The width of a tile in cells."""
-    return max(1, round(tile_size / resolution)) if tile_size else _DEFAULT_SIDE
 
 
 def lay_tiles(
@@ -294,7 +287,9 @@ def run_rasters(request: Request) -> None:
 
     _, _, east, north = mosaic.grid.bounds
     request.shared.check_tops_overlap(mosaic.frame, (east, north))
-    side = tile_side(mosaic.grid.resolution, request.tile_size)
+    side = _DEFAULT_SIDE
+    if request.tile_size:
+        side = max(1, round(request.tile_size / mosaic.grid.resolution))
     all_jobs = lay_tiles(mosaic, side, request.buffer, request.shared, out.workspace)
     if options.area and not all_jobs:
         raise mosaic.missed_by(options.area)

@@ -21,7 +21,7 @@ from itcnb.survey.execution import connected
 from itcnb.survey.inputs import SharedInputs, find_inputs
 from itcnb.survey.of_clouds import run_clouds
 from itcnb.survey.of_rasters import run_rasters
-from itcnb.survey.output.publishing import OutputFolder, Request
+from itcnb.survey.publishing import OutputFolder, Request
 from itcnb.survey.workspace import FOLDER, Workspace
 
 # Metres. Anything outside these limits is surely a slip, such as a size in kilometres.

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from types import CodeType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -59,21 +59,13 @@ def key_of(*parts: Any) -> str:
     return digest[:_KEY_LENGTH]
 
 
-class Stamp(NamedTuple):
-    """What shows that a file has changed, without reading it."""
-
-    name: str
-    size: int
-    modified_ns: int
-
-
-def stamp(path: Path) -> Stamp | None:
-    """A file's stamp, or None if there is no such file."""
+def stamp(path: Path) -> tuple[str, int, int] | None:
+    """What shows that a file has changed, without reading it; None if there is no such file."""
     try:
         status = path.stat()
     except OSError:
         return None
-    return Stamp(path.name, status.st_size, status.st_mtime_ns)
+    return path.name, status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True)
@@ -84,9 +76,6 @@ class Workspace:
 
     def path(self, key: str, kind: str) -> Path:
         return self.folder / f"{key}.{kind}"
-
-    def has(self, key: str, kind: str) -> bool:
-        return self.path(key, kind).exists()
 
     def write_json(self, key: str, content: Any) -> None:
         with replacing(self.path(key, "json")) as scratch:
@@ -144,12 +133,8 @@ class Workspace:
 
 def own_classes(method: Method) -> list[type]:
     """Those of a method's class and its base classes that the user wrote."""
-    classes = []
-    for kind in type(method).__mro__:
-        package = kind.__module__.split(".")[0]
-        if package not in _LIBRARY_PACKAGES:
-            classes.append(kind)
-    return classes
+    classes = type(method).__mro__
+    return [kind for kind in classes if kind.__module__.split(".")[0] not in _LIBRARY_PACKAGES]
 
 
 def _content_hash(value: Any) -> str:

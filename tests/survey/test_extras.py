@@ -80,7 +80,7 @@ class EasternOnly(itcnb.Watershed):
 
 
 def test_a_column_that_only_some_tiles_have(cone_file, out, monkeypatch):
-    monkeypatch.setattr("itcnb.survey.output.assembly._TREES_PER_BATCH", 1)
+    monkeypatch.setattr("itcnb.survey.publishing._TREES_PER_BATCH", 1)
     survey = itcnb.segment_survey(cone_file, out, EasternOnly, tile_size=20, buffer=5)
     is_east = survey.trees.x > survey.trees.x.mean()
     assert survey.trees.side.fillna("").tolist() == np.where(is_east, "east", "").tolist()

@@ -89,7 +89,7 @@ def test_a_file_of_nothing_but_noise_is_written_without_trees(tmp_path, out, con
 
 def test_the_table_is_the_same_in_small_batches(tmp_path, cone_file, monkeypatch):
     at_once = itcnb.segment_survey(cone_file, tmp_path / "once", "watershed", tile_size=10)
-    monkeypatch.setattr("itcnb.survey.output.assembly._TREES_PER_BATCH", 1)
+    monkeypatch.setattr("itcnb.survey.publishing._TREES_PER_BATCH", 1)
     batched = itcnb.segment_survey(cone_file, tmp_path / "batched", "watershed", tile_size=10)
     assert (batched.folder / "trees.csv").read_text() == (at_once.folder / "trees.csv").read_text()
     assert batched.trees.equals(at_once.trees)

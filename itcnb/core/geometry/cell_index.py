@@ -23,31 +23,16 @@ class CellIndex(NamedTuple):
     """Positions in whole steps of 0.1 mm, sorted so that each row of cells is one run.
 
     Whole steps make the difference of two positions exact, so a tile of a survey computes the very
-    same numbers as the whole scan.
-
-    Attributes
-    ----------
-    x, y, z : ndarray of int32
-        The positions, cell by cell. Rows go from south to north, and each from west to east.
-    order : ndarray of int
-        Where each of these points stood before they were sorted.
-    starts : ndarray of int
-        The points of cell k are those from ``starts[k]`` up to ``starts[k + 1]``.
-    size : int
-        The width of a cell, in steps.
-    first_column, first_row : int
-        The south-western cell, counted from the origin.
-    columns, rows : int
-        How many there are of each.
+    same numbers as the whole scan. Rows go from south to north, and each from west to east.
     """
 
     x: np.ndarray
     y: np.ndarray
     z: np.ndarray
-    order: np.ndarray
-    starts: np.ndarray
-    size: int
-    first_column: int
+    order: np.ndarray  # where each of these points stood before they were sorted
+    starts: np.ndarray  # the points of cell k are those from starts[k] up to starts[k + 1]
+    size: int  # the width of a cell, in steps
+    first_column: int  # of the south-western cell, counted from the origin
     first_row: int
     columns: int
     rows: int

@@ -119,12 +119,9 @@ class Grid:
         row, column : ndarray of int
             They are out of range for a position outside the grid.
         """
-        row = self.top_row - self._cells_from_origin(y)
-        column = self._cells_from_origin(x) - self.first_column
+        row = self.top_row - np.floor((y + NUDGE) / self.resolution).astype(np.int64)
+        column = np.floor((x + NUDGE) / self.resolution).astype(np.int64) - self.first_column
         return row, column
-
-    def _cells_from_origin(self, positions: np.ndarray) -> np.ndarray:
-        return np.floor((positions + NUDGE) / self.resolution).astype(np.int64)
 
     def flat_cells(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The cell that holds each position, as one number.

@@ -40,18 +40,14 @@ def _granted_cpus(cgroup: Path) -> float:
     return math.inf
 
 
-def _visible_cpus() -> int:
-    """The CPUs that this process may be run on. Only some systems can tell them from the rest."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @cache
 def available_cpus(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
     """The CPUs left by the affinity mask and the container's quota."""
-    usable = min(_visible_cpus(), _granted_cpus(cgroup))
-    return max(1, math.ceil(usable))
+    visible = os.cpu_count() or 1
+    # Only some systems can tell the CPUs that this process may be run on from the rest.
+    if hasattr(os, "sched_getaffinity"):
+        visible = len(os.sched_getaffinity(0))
+    return max(1, math.ceil(min(visible, _granted_cpus(cgroup))))
 
 
 def thread_count() -> int:

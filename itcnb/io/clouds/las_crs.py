@@ -44,6 +44,7 @@ MODEL_PROJECTED = 1
 MODEL_GEOGRAPHIC = 2
 # Lower values are reserved, and 32767 means "user-defined".
 _EPSG_CODES = range(1024, 32767)
+_NO_CODE = 0
 # This key gives the length in metres of a unit that has no code. It points into a record of floats.
 _LINEAR_UNIT_SIZE_KEY = 3077
 _RECORD_OF_FLOATS = 34736
@@ -65,14 +66,8 @@ def linear_units() -> dict[int, float]:
     return {int(unit.code): unit.conv_factor for unit in units}
 
 
-def _unit_in_key(keys: dict[int, int], key: int) -> float | None:
-    if key not in keys:
-        return None
-    return linear_units().get(keys[key])
-
-
 def _crs_in_key(keys: dict[int, int], key: int) -> pyproj.CRS | None:
-    if key not in keys or keys[key] not in _EPSG_CODES:
+    if keys.get(key, _NO_CODE) not in _EPSG_CODES:
         return None
     try:
         return pyproj.CRS.from_epsg(keys[key])
@@ -94,10 +89,12 @@ def _horizontal_crs(keys: dict[int, int]) -> pyproj.CRS | None:
     return _crs_in_key(keys, GEOGRAPHIC_CRS_KEY)
 
 
-def _from_keys(keys: dict[int, int], unit_size: float | None) -> Georeference:
+def _from_keys(header: laspy.LasHeader) -> Georeference:
+    # At any other location than 0, a key only points to a value in another record.
+    keys = {key.id: key.value_offset for key in _key_entries(header) if key.tiff_tag_location == 0}
     crs = _horizontal_crs(keys)
-    xy_unit = _unit_in_key(keys, LINEAR_UNIT_KEY) or unit_size
-    z_unit = _unit_in_key(keys, VERTICAL_UNIT_KEY)
+    xy_unit = linear_units().get(keys.get(LINEAR_UNIT_KEY, _NO_CODE)) or _unit_size(header)
+    z_unit = linear_units().get(keys.get(VERTICAL_UNIT_KEY, _NO_CODE))
     if not z_unit:
         z_unit = axis_units(_crs_in_key(keys, VERTICAL_CRS_KEY)).z
     notes: tuple[Note, ...] = ()
@@ -107,31 +104,19 @@ def _from_keys(keys: dict[int, int], unit_size: float | None) -> Georeference:
     return Georeference(crs, xy_unit, z_unit, notes)
 
 
-def _geotiff_keys(records: list) -> dict[int, int]:
-    """The value of each key that holds a whole number."""
-    keys = {}
-    for record in records:
-        if isinstance(record, GeoKeyDirectoryVlr):
-            for key in record.geo_keys:
-                # At any other location, the key only points to a value in another record.
-                if key.tiff_tag_location == 0:
-                    keys[key.id] = key.value_offset
-    return keys
+def _key_entries(header: laspy.LasHeader) -> list[GeoKeyEntryStruct]:
+    directories = [record for record in _records(header) if isinstance(record, GeoKeyDirectoryVlr)]
+    return [key for directory in directories for key in directory.geo_keys]
 
 
-def _unit_size(records: list) -> float | None:
-    floats = [
-        number.value
-        for record in records
-        if isinstance(record, GeoDoubleParamsVlr)
-        for number in record.doubles
-    ]
-    for record in records:
-        for key in record.geo_keys if isinstance(record, GeoKeyDirectoryVlr) else ():
-            is_size = (key.id, key.tiff_tag_location) == (_LINEAR_UNIT_SIZE_KEY, _RECORD_OF_FLOATS)
-            if is_size and key.value_offset < len(floats):
-                size = floats[key.value_offset]
-                return size if _SHORTEST_UNIT <= size <= _LONGEST_UNIT else None
+def _unit_size(header: laspy.LasHeader) -> float | None:
+    records = [record for record in _records(header) if isinstance(record, GeoDoubleParamsVlr)]
+    floats = [number.value for record in records for number in record.doubles]
+    for key in _key_entries(header):
+        is_size = (key.id, key.tiff_tag_location) == (_LINEAR_UNIT_SIZE_KEY, _RECORD_OF_FLOATS)
+        if is_size and key.value_offset < len(floats):
+            size = floats[key.value_offset]
+            return size if _SHORTEST_UNIT <= size <= _LONGEST_UNIT else None
     return None
 
 
@@ -148,10 +133,6 @@ def wkt_of(header: laspy.LasHeader) -> str | None:
     return None
 
 
-def _code_of(crs: pyproj.CRS) -> int | None:
-    return horizontal(crs).to_epsg()
-
-
 def _without_unknown_parts(crs: pyproj.CRS) -> pyproj.CRS | None:
     if not (crs.is_compound and crs.sub_crs_list[-1].name == UNKNOWN):
         return crs
@@ -161,8 +142,7 @@ def _without_unknown_parts(crs: pyproj.CRS) -> pyproj.CRS | None:
 
 def georeference(header: laspy.LasHeader) -> Georeference:
     """What the header states. Where WKT and GeoTIFF keys disagree, its WKT bit decides."""
-    records = _records(header)
-    from_keys = _from_keys(_geotiff_keys(records), _unit_size(records))
+    from_keys = _from_keys(header)
     wkt = wkt_of(header)
     if wkt is None:
         return from_keys
@@ -174,9 +154,13 @@ def georeference(header: laspy.LasHeader) -> Georeference:
 
     units = axis_units(crs)
     is_wkt_meant = header.global_encoding.wkt or header.point_format.id >= FIRST_WKT_FORMAT
-    if is_wkt_meant or from_keys.crs is None or _code_of(crs) == from_keys.crs.to_epsg():
+    if (
+        is_wkt_meant
+        or from_keys.crs is None
+        or horizontal(crs).to_epsg() == from_keys.crs.to_epsg()
+    ):
         return Georeference(_without_unknown_parts(crs), units.xy, units.z or from_keys.z_unit)
-    if _code_of(crs) is None:
+    if horizontal(crs).to_epsg() is None:
         # It may well be the same CRS in other words, and say more of z than the keys do.
         return replace(from_keys, z_unit=from_keys.z_unit or units.z)
     cause = f"The header also has WKT ({crs.name}), but says that its GeoTIFF keys count."

@@ -13,7 +13,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import laspy
 import numpy as np
@@ -81,23 +81,13 @@ class Ranges:
                 field.options |= _RANGE_BITS
 
 
-class _HeaderFields(NamedTuple):
-    """Neighbouring fields of the header: their first byte, and their types as `struct` has them."""
-
-    offset: int
-    layout: str
-
-    def read(self, header: bytes) -> tuple[int, ...]:
-        return struct.unpack_from(self.layout, header, self.offset)
-
-
 # These positions and sizes, in bytes, are those of the LAS specification.
 _LONGEST_HEADER = 375
 _MINOR_VERSION_OFFSET = 25
-# Where the points start, the number of records before them, and the point format.
-_POINT_FIELDS = _HeaderFields(offset=96, layout="<IIB")
-# Where the extended records start, and their number. LAS has had them since version 1.4.
-_EXTENDED_RECORD_FIELDS = _HeaderFields(offset=235, layout="<QI")
+# From here come the start of the points, the number of records before them, and the point format.
+_POINT_FIELDS_OFFSET = 96
+# And from here the start of the extended records and their number, since LAS 1.4.
+_EXTENDED_FIELDS_OFFSET = 235
 _RECORD_HEADER_SIZE = 54
 _EXTENDED_RECORD_HEADER_SIZE = 60
 
@@ -150,26 +140,24 @@ def _is_chunk_table_cut_off(file: BinaryIO, points_start: int, file_size: int) -
     return chunk_count > file_size
 
 
-def _check_header_fits(path: Path) -> None:
+def _check_header_fits(path: Path, header: bytes) -> None:
     """laspy loops over as many records as the header names, so see first that they fit."""
-    with path.open("rb") as file:
-        points_start, record_count, _ = _POINT_FIELDS.read(file.read(_LONGEST_HEADER))
+    points_start, record_count, _ = struct.unpack_from("<IIB", header, _POINT_FIELDS_OFFSET)
     if points_start > path.stat().st_size or record_count * _RECORD_HEADER_SIZE > points_start:
         raise _damaged(path, "its header runs past its end")
 
 
 def _check_layout(path: Path) -> None:
     """See that the file holds each of the parts that its header points to."""
-    _check_header_fits(path)
     with path.open("rb") as file:
         header = file.read(_LONGEST_HEADER)
+        _check_header_fits(path, header)
         file_size = file.seek(0, os.SEEK_END)
-        points_start, _, point_format = _POINT_FIELDS.read(header)
+        points_start, _, point_format = struct.unpack_from("<IIB", header, _POINT_FIELDS_OFFSET)
 
         if header[_MINOR_VERSION_OFFSET] >= 4:
-            extended_start, extended_count = _EXTENDED_RECORD_FIELDS.read(header)
-            earliest_end = extended_start + extended_count * _EXTENDED_RECORD_HEADER_SIZE
-            if extended_count and earliest_end > file_size:
+            start, count = struct.unpack_from("<QI", header, _EXTENDED_FIELDS_OFFSET)
+            if count and start + count * _EXTENDED_RECORD_HEADER_SIZE > file_size:
                 raise _damaged(path, "its extended records are cut off")
 
         is_compressed = point_format & _COMPRESSED_BIT
@@ -224,7 +212,8 @@ def read_chunks(path: Path, reader: laspy.LasReader) -> Iterator[np.ndarray]:
 def read_first_points(path: Path) -> laspy.LasData:
     """A file's header with its first few points, or with none if those cannot be read."""
     with _failing_as_damaged(path), path.open("rb") as file:
-        _check_header_fits(path)
+        _check_header_fits(path, file.read(_LONGEST_HEADER))
+        file.seek(0)
         header = laspy.LasHeader.read_from(file)
     try:
         # The usual decoder works in parallel, on whole chunks of 50,000 points.

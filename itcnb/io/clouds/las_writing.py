@@ -42,14 +42,6 @@ LABEL_FIELD = "treeID"
 _LONGEST_NAME_STEM = 22
 
 
-def _in_own_units(cloud: Cloud) -> np.ndarray:
-    """Rows of x, y and z in the units that the cloud came in."""
-    x = cloud.x / cloud.xy_unit
-    y = cloud.y / cloud.y_unit
-    z = cloud.z / cloud.z_unit
-    return np.column_stack([x, y, z])
-
-
 def _coordinate_scales(xyz: np.ndarray, offsets: np.ndarray, xy_unit: float) -> np.ndarray:
     """For each axis, the finest step that is a power of ten and still reaches every point."""
     extent = (xyz - offsets).max(axis=0, initial=1)
@@ -65,16 +57,12 @@ def _fits_las_intensity(intensity: np.ndarray) -> bool:
     return np.array_equal(intensity, storable)
 
 
-def _shortened(name: str) -> str:
-    # The cut may fall inside a character of several bytes, which is then dropped.
-    return name.encode()[:_LONGEST_FIELD_NAME].decode(errors="ignore")
-
-
 def _fields_to_store(cloud: Cloud, standard_names: set[str]) -> dict[str, np.ndarray]:
     """Every per-point field but the coordinates, under the name that it gets in the file."""
     fields = {}
     for name, values in cloud.extra.items():
-        name = _shortened(name)
+        # The cut may fall inside a character of several bytes, which is then dropped.
+        name = name.encode()[:_LONGEST_FIELD_NAME].decode(errors="ignore")
         # A column that only shares its name with a LAS field may not fit into that field.
         if name in standard_names and name != "gps_time":
             name = f"{name}_input"
@@ -97,7 +85,7 @@ def to_las(cloud: Cloud) -> laspy.LasData:
         return cloud.las
     header = laspy.LasHeader(version="1.4", point_format=_POINT_FORMAT)
 
-    xyz = _in_own_units(cloud)
+    xyz = np.column_stack([cloud.x, cloud.y, cloud.z]) / (cloud.xy_unit, cloud.y_unit, cloud.z_unit)
     has_position = np.isfinite(xyz).all(axis=1)
     header.offsets = np.floor(xyz[has_position].min(axis=0)) if has_position.any() else np.zeros(3)
     # LAS has no NaN. A point without a position keeps its row, at the corner and as withheld.

@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -185,25 +185,9 @@ class ArraySource:
 ImageSource = FileSource | ArraySource
 
 
-class _CrsPair(NamedTuple):
-    image: str
-    scan: str
-
-
-def _crs_pair(image_crs: pyproj.CRS | None, scan_crs: pyproj.CRS | None) -> _CrsPair:
-    """Both CRSs as rasterio takes them. If either side has none, they are taken to share one."""
-    if image_crs and scan_crs:
-        return _CrsPair(image=horizontal(image_crs).to_wkt(), scan=horizontal(scan_crs).to_wkt())
-    return _CrsPair(image=_PLACEHOLDER_CRS, scan=_PLACEHOLDER_CRS)
-
-
-def _corners_in_pixels(
-    source: ImageSource, scan_bounds: tuple[float, ...], crs: _CrsPair
-) -> np.ndarray:
-    """The scan's four corners in the image, as an array of columns and an array of rows."""
-    from rasterio import warp
-
-    west, south, east, north = warp.transform_bounds(crs.scan, crs.image, *scan_bounds)
+def _corners_in_pixels(source: ImageSource, bounds: tuple[float, ...]) -> np.ndarray:
+    """The four corners of a box in the image's CRS, as an array of columns and one of rows."""
+    west, south, east, north = bounds
     corners = [(west, south), (west, north), (east, south), (east, north)]
     map_to_pixel = ~source.transform
     return np.transpose([map_to_pixel @ corner for corner in corners])
@@ -242,10 +226,15 @@ def mean_in_cells(
     from rasterio import warp
     from rasterio.transform import array_bounds
 
-    crs = _crs_pair(image_crs, frame.crs)
+    # If either side has no CRS, they are taken to share one.
+    image_wkt = scan_wkt = _PLACEHOLDER_CRS
+    if image_crs and frame.crs:
+        image_wkt = horizontal(image_crs).to_wkt()
+        scan_wkt = horizontal(frame.crs).to_wkt()
     grid_transform = frame.transform(grid)
     scan_bounds = array_bounds(*grid.shape, grid_transform)
-    corner_columns, corner_rows = _corners_in_pixels(source, scan_bounds, crs)
+    bounds_in_image = warp.transform_bounds(scan_wkt, image_wkt, *scan_bounds)
+    corner_columns, corner_rows = _corners_in_pixels(source, bounds_in_image)
     image_height, image_width = source.shape
     rows = _pixels_spanning(corner_rows, image_height)
     columns = _pixels_spanning(corner_columns, image_width)
@@ -261,10 +250,10 @@ def mean_in_cells(
         source=values,
         destination=aligned,
         src_transform=_window_transform(source, rows, columns, values),
-        src_crs=crs.image,
+        src_crs=image_wkt,
         src_nodata=np.nan,
         dst_transform=grid_transform,
-        dst_crs=crs.scan,
+        dst_crs=scan_wkt,
         dst_nodata=np.nan,
         resampling=warp.Resampling.average,
     )

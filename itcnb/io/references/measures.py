@@ -152,8 +152,7 @@ def _heights_by_inventory_name(
     table: Table, found: Mapping[str, object], height_unit: float | None
 ) -> tuple[np.ndarray | None, list[Note]]:
     """The heights under a name such as TOTAL_HT, if there is just one such column; and notes."""
-    unclaimed = [column for column in table.cells.columns if column not in found.values()]
-    columns = inventory_columns("height", unclaimed)
+    columns = inventory_columns("height", table.columns_besides(found))
     if len(columns) > 1:
         names = " and ".join(str(column) for column in columns)
         cause = f"{names} could each be the height, so none of them was taken."

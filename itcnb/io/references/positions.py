@@ -45,14 +45,6 @@ PLACE_THE_STEMS = Cure(
 )
 
 
-class Offsets(NamedTuple):
-    """How many metres each stem is from its centre, and a note on how that was worked out."""
-
-    east: np.ndarray
-    north: np.ndarray
-    note: Note
-
-
 def name_without_angle_unit(column: object) -> str:
     """A column's bare name, less a unit of angle.
 
@@ -115,21 +107,6 @@ def _distances(table: Table, column: object) -> tuple[np.ndarray, str]:
     return distances * unit, unit_name(unit)
 
 
-def read_offsets(table: Table, azimuth_column: object, distance_column: object) -> Offsets:
-    """Each row's offset from its centre; NaN where the azimuth or the distance is missing."""
-    azimuth, angle_unit = _azimuths(table, azimuth_column)
-    distance, length_unit = _distances(table, distance_column)
-    # A stem at the very centre needs no azimuth.
-    azimuth = np.where(distance == 0, 0, azimuth)
-    note = Note(
-        f"Stems were placed from their plot's centre by {azimuth_column}, in {angle_unit} "
-        f"clockwise from grid north, and {distance_column}, in horizontal {length_unit}.",
-        code="placed_by_bearing",
-    )
-    # Azimuths start from north and run clockwise, so east has the sine.
-    return Offsets(east=distance * np.sin(azimuth), north=distance * np.cos(azimuth), note=note)
-
-
 class Coordinates(NamedTuple):
     """An x and a y for each row, NaN where there is none."""
 
@@ -143,7 +120,7 @@ class Positions(NamedTuple):
     """The stems' own coordinates; or, if there are offsets, those of their centres."""
 
     coordinates: Coordinates
-    offsets: Offsets | None = None
+    offsets: tuple[np.ndarray, np.ndarray] | None = None  # metres east and north
     notes: tuple[Note, ...] = ()
 
 
@@ -151,7 +128,7 @@ def _column(table: Table, found: Mapping[str, object], quantity: str) -> object 
     """The column that the user named for a quantity, or else the likeliest."""
     if quantity in found:
         return found[quantity]
-    unclaimed = [column for column in table.cells.columns if column not in found.values()]
+    unclaimed = table.columns_besides(found)
     if quantity == "azimuth":
         matches = [c for c in unclaimed if is_name_for("azimuth", name_without_angle_unit(c))]
     else:
@@ -178,6 +155,23 @@ def _filled_down(centres: Coordinates, plots: pd.Series | None) -> Coordinates:
         positions = positions.groupby(plots, dropna=False, sort=False).ffill()
         positions = positions.groupby(plots, dropna=False, sort=False).bfill()
     return centres._replace(x=positions.x.to_numpy(), y=positions.y.to_numpy())
+
+
+def _from_centres(
+    table: Table, centres: Coordinates, azimuth_column: object, distance_column: object
+) -> Positions:
+    """Each row's offset from its centre; NaN where the azimuth or the distance is missing."""
+    azimuth, angle_unit = _azimuths(table, azimuth_column)
+    distance, length_unit = _distances(table, distance_column)
+    # A stem at the very centre needs no azimuth.
+    azimuth = np.where(distance == 0, 0, azimuth)
+    note = Note(
+        f"Stems were placed from their plot's centre by {azimuth_column}, in {angle_unit} "
+        f"clockwise from grid north, and {distance_column}, in horizontal {length_unit}.",
+        code="placed_by_bearing",
+    )
+    # Azimuths start from north and run clockwise, so east has the sine.
+    return Positions(centres, (distance * np.sin(azimuth), distance * np.cos(azimuth)), (note,))
 
 
 def _stems_per_position(coordinates: Coordinates, bearings: pd.DataFrame) -> float:
@@ -277,5 +271,4 @@ def find_positions(
             ),
             code="missing_column",
         )
-    offsets = read_offsets(table, azimuth, distance)
-    return Positions(_filled_down(centres, plots), offsets, notes=(offsets.note,))
+    return _from_centres(table, _filled_down(centres, plots), azimuth, distance)

@@ -95,23 +95,19 @@ def read_voc_placed(path: Path, pixel_to_map: Affine, crs: Any) -> gpd.GeoDataFr
     return _on_map(boxes, pixel_to_map, crs)
 
 
-def _read_file(path: Path, image: Any) -> Cloud | gpd.GeoDataFrame | Table:
-    suffix = path.suffix.lower()
-    if signature(path) == LAS_SIGNATURE:
-        return read_cloud(path)
-    if suffix == ".xml":
-        return read_voc(path, image)
-    if suffix in VECTOR_SUFFIXES:
-        return read_layer(path)
-    return read_table(path)
-
-
 def open_source(source: Any, image: Any = None, name: str = "the reference") -> tuple[Any, str]:
     """The content of a file with the file's name, or anything else as it is with `name`."""
     if not isinstance(source, str | PathLike):
         return source, name
     path = existing_file(Path(source))
-    return _read_file(path, image), path.name
+    suffix = path.suffix.lower()
+    if signature(path) == LAS_SIGNATURE:
+        return read_cloud(path), path.name
+    if suffix == ".xml":
+        return read_voc(path, image), path.name
+    if suffix in VECTOR_SUFFIXES:
+        return read_layer(path), path.name
+    return read_table(path), path.name
 
 
 def _with_heights_in_metres(reference: Reference, height_unit: float | None) -> Reference:

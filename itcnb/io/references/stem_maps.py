@@ -44,8 +44,7 @@ def find_plot_column(table: Table, found: Mapping[str, object]) -> object | None
     """The column that the user named for the plot, or else the likeliest that is not empty."""
     if "plot" in found:
         return found["plot"]
-    unclaimed = [column for column in table.cells.columns if column not in found.values()]
-    for column in inventory_columns("plot", unclaimed):
+    for column in inventory_columns("plot", table.columns_besides(found)):
         if pd.notna(table.values(column)).any():
             return column
     return None
@@ -100,8 +99,7 @@ def _position_columns(positions: Positions) -> pd.DataFrame:
     x, y, *_ = positions.coordinates
     if positions.offsets is None:
         return pd.DataFrame({"x": x, "y": y})
-    east, north, _ = positions.offsets
-    return pd.DataFrame(np.column_stack([x, y, east, north]), columns=CENTRE_COLUMNS)
+    return pd.DataFrame(np.column_stack([x, y, *positions.offsets]), columns=CENTRE_COLUMNS)
 
 
 def stem_map(
@@ -153,24 +151,11 @@ def stem_map(
     )
 
 
-def _columns_by_position(table: Table) -> dict[str, int] | None:
-    """What two or three columns without a header have to be; None for any other table."""
-    if table.has_header():
-        return None
-    column_count = len(table.cells.columns)
-    if column_count == 2:
-        return {"x": 0, "y": 1}
-    if column_count == 3:
-        return {"x": 0, "y": 1, "height": 2}
-    return None
-
-
 def _z_column_of_heights(
     table: Table, found: Mapping[str, object], height_unit: float | None
 ) -> object | None:
     """The column called z, if there is exactly one and its values could be tree heights."""
-    unclaimed = [column for column in table.cells.columns if column not in found.values()]
-    z_columns = [column for column in unclaimed if split_name(column).bare == "z"]
+    z_columns = [name for name in table.columns_besides(found) if split_name(name).bare == "z"]
     if len(z_columns) != 1:
         return None
     unit = height_unit or 1
@@ -182,8 +167,10 @@ def from_sheet(
     table: Table, columns: Mapping[str, Any] | None, height_unit: float | None
 ) -> Reference:
     """The stems of a table. `columns` is the user's word on which column is which."""
-    if columns is None:
-        columns = _columns_by_position(table)
+    column_count = len(table.cells.columns)
+    if columns is None and not table.has_header() and column_count in (2, 3):
+        # So few columns without a header can only be these.
+        columns = dict(zip(("x", "y", "height"), range(column_count), strict=False))
     wanted = ("x", "y", *MEASURES, *STEM_KEYS)
     found = find_columns(table.name, table.cells.columns, wanted, required=(), given=columns)
     z_column = None if "height" in found else _z_column_of_heights(table, found, height_unit)

@@ -5,7 +5,7 @@ the other cells of its table can tell which is meant.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -147,6 +147,10 @@ class Table:
             cells = self.cells[column]
             has_no_value = cells.map(str).map(is_missing)
             return cells.where(~has_no_value).reset_index(drop=True)
+
+    def columns_besides(self, found: Mapping[str, object]) -> list[object]:
+        """The columns that hold none of the quantities which were found."""
+        return [column for column in self.cells.columns if column not in found.values()]
 
     def has_header(self) -> bool:
         """Whether the columns have names of their own, rather than the numbers 0, 1, 2, ..."""

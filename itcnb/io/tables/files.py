@@ -11,7 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pyproj
@@ -115,18 +115,11 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-class _Fit(NamedTuple):
-    """How well a separator splits some lines. Higher is better, and the first field counts most."""
-
-    score: float
-    tie_break: int
-
-
-def _fit(lines: list[str], separator: str) -> _Fit:
-    """Score a separator: a point for each row of data that is clean, and one if it is regular."""
+def _fit(lines: list[str], separator: str) -> tuple[float, int]:
+    """A score and a tie-break. A row of data earns a point if it is clean, and one if regular."""
     rows = [row for row in _split(lines, separator) if count_numbers(row) >= LEAST_NUMBERS]
     if not rows:
-        return _Fit(score=0, tie_break=0)
+        return 0, 0
     clean_rows = sum(1 for row in rows if _FOREIGN_TO_CELLS.isdisjoint("".join(row)))
     widths = Counter(len(row) for row in rows)
     usual_width, regular_rows = widths.most_common(1)[0]
@@ -135,7 +128,7 @@ def _fit(lines: list[str], separator: str) -> _Fit:
     numeric_share = count_numbers(filled_cells) / len(filled_cells)
     # Spaces also occur within cells, so they lose a tie.
     tie_break = -usual_width if separator == WHITESPACE else 0
-    return _Fit(clean_rows + regular_rows + numeric_share, tie_break)
+    return clean_rows + regular_rows + numeric_share, tie_break
 
 
 def find_separator(text: str) -> str:
@@ -186,10 +179,7 @@ def _read_sheets(path: Path) -> list[Rows]:
         # With data_only, a cell that holds a formula gives its result.
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
         for sheet in workbook.worksheets:
-            rows = []
-            for row in sheet.values:
-                rows.append([_as_text(value) for value in row])
-            sheets.append(rows)
+            sheets.append([list(map(_as_text, row)) for row in sheet.values])
     return sheets
 
 
@@ -247,10 +237,8 @@ def csv_text(table: pd.DataFrame, header: bool = True, crs: pyproj.CRS | None = 
 def _cell(sheet: Any, value: Any) -> Any:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    if isinstance(value, bool | int | float):
+    if value is None or isinstance(value, bool | int | float):
         return value
-    if value is None:
-        return None
     # The format has no way to hold control characters.
     cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
     # openpyxl would store a text that starts with an equals sign as a formula.

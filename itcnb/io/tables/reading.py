@@ -9,7 +9,6 @@ have to be told the encoding, the separator, the decimal mark and the line of th
 
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,11 +49,6 @@ _LARGE_FILE = 2**21
 _BYTES_PER_POINT = 60
 
 
-class _Layout(NamedTuple):
-    header: Row | None
-    first_data_row: int  # an index from 0
-
-
 def _names_in(row: Row) -> list[str]:
     return [cell for cell in row if not is_missing(cell)]
 
@@ -85,15 +79,15 @@ def _without_comment_mark(header: Row, data_width: int) -> Row:
     return [name.lstrip("#/ ") for name in header]
 
 
-def _find_layout(rows: list[Row]) -> _Layout:
-    """The header if there is one, and where the data start."""
+def _find_layout(rows: list[Row]) -> tuple[Row | None, int]:
+    """The header if there is one, and the index of the first row of data."""
     number_counts = [count_numbers(row) for row in rows[:SAMPLE_ROWS]]
     typical = _first_typical_row(number_counts)
     if typical is None:
-        return _Layout(header=None, first_data_row=len(rows))
+        return None, len(rows)
     candidates = [i for i in range(typical) if _could_be_header(rows[i], number_counts[typical])]
     if not candidates:
-        return _Layout(header=None, first_data_row=typical)
+        return None, typical
 
     def count_words(i: int) -> int:
         return len(_names_in(rows[i])) - number_counts[i]
@@ -106,7 +100,7 @@ def _find_layout(rows: list[Row]) -> _Layout:
     first_data_row = header_row + 1
     while number_counts[first_data_row] == 0:
         first_data_row += 1
-    return _Layout(header, first_data_row)
+    return header, first_data_row
 
 
 def _is_comment(row: Row) -> bool:
@@ -114,19 +108,14 @@ def _is_comment(row: Row) -> bool:
     return row[0].startswith("#") and count_numbers(row[1:3]) == 0
 
 
-def _data_by_line(rows: list[Row], layout: _Layout) -> dict[int, Row]:
+def _data_by_line(rows: list[Row], header: Row | None, first_data_row: int) -> dict[int, Row]:
     """The rows of data by their line, from 1; without empty rows, comments or repeated headers."""
     data = {}
-    for i in range(layout.first_data_row, len(rows)):
+    for i in range(first_data_row, len(rows)):
         row = rows[i]
-        if any(row) and row != layout.header and not _is_comment(row):
+        if any(row) and row != header and not _is_comment(row):
             data[i + 1] = row
     return data
-
-
-def _filled_width(row: Row) -> int:
-    """The number of cells up to the last one that is not empty."""
-    return max(i for i, cell in enumerate(row) if cell) + 1
 
 
 def _has_unnamed_row_numbers(data: list[Row], header: Row) -> bool:
@@ -145,8 +134,9 @@ def _has_unnamed_row_numbers(data: list[Row], header: Row) -> bool:
 def _check_widths(name: str, data: dict[int, Row], width: int) -> None:
     for line, row in data.items():
         if any(row[width:]):
+            filled_width = max(i for i, cell in enumerate(row) if cell) + 1
             raise InputError(
-                f"{name}, line {line} has {_filled_width(row)} cells under {width} columns",
+                f"{name}, line {line} has {filled_width} cells under {width} columns",
                 "if commas are both separator and decimal mark, save it with semicolons.",
                 code="bad_values",
             )
@@ -180,8 +170,8 @@ def table_from_rows(name: str, rows: list[Row]) -> Table:
     [23.6]
     """
     rows = [[cell.strip() for cell in row] for row in rows]
-    layout = _find_layout(rows)
-    data = _data_by_line(rows, layout)
+    header, first_data_row = _find_layout(rows)
+    data = _data_by_line(rows, header, first_data_row)
     if not data:
         raise InputError(
             f"{name} holds no rows of coordinates",
@@ -190,7 +180,6 @@ def table_from_rows(name: str, rows: list[Row]) -> Table:
         )
     data_rows = list(data.values())
 
-    header = layout.header
     if header and _has_unnamed_row_numbers(data_rows, header):
         header = ["row", *header]
     width = len(header) if header else len(data_rows[0])

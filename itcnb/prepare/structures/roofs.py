@@ -139,24 +139,12 @@ def _seeds(surface: Surface, grid: Grid) -> np.ndarray:
 class Faces:
     """The plane patches of a surface, each grown from a smooth cell. They may overlap.
 
-    Attributes
-    ----------
-    surface : Surface
-        What the faces were found in.
-    rows, columns : ndarray of int
-        The cell that each face was grown from.
-    area : ndarray
-        Square metres, seen from above. A face grows no more than 5 m to each side.
-    roughness : ndarray
-        The root mean square distance of a face's points from its plane, in metres.
-    curvature : ndarray
-        How sharply a level line on a face bends, as one over its radius in metres.
-    wall_share : ndarray
-        The share of a face's rim where the surface drops away.
-    evidence : ndarray
-        How unlikely it is that foliage made a face by chance, as a logarithm. A leaf lands within
-        half the usual distance of a plane half of the time, and ten leaves all do so once in 2¹⁰
-        times. So a small face can convince by being very smooth, and a rough one by being large.
+    Each has the row and the column of its seed, its area in square metres as seen from above, and
+    the `Measures` of `planes`. A face grows no more than 5 m to each side.
+
+    Its `evidence` is how unlikely it is that foliage made it by chance, as a logarithm. A leaf
+    lands within half the usual distance of a plane half of the time, and ten leaves all do so once
+    in 2¹⁰ times. So a small face can convince by being very smooth, and a rough one by being large.
     """
 
     def __init__(self, surface: Surface, grid: Grid) -> None:

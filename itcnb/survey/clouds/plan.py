@@ -20,8 +20,7 @@ from itcnb.core.notes import Cure, Option
 from itcnb.io.areas import Area
 from itcnb.io.crs import as_crs
 from itcnb.prepare.pipeline import origin_of
-from itcnb.survey.clouds.blocks import BLOCK, ROW_STEP, BlockTable, Box
-from itcnb.survey.clouds.sources import ScanFile, Summary
+from itcnb.survey.clouds.sources import BLOCK, ROW_STEP, BlockTable, Box, ScanFile, Summary
 
 # Files belong to one zone unless their densities differ by more than this factor. The files of one
 # flight differ by less, and must share their settings for their trees to meet.

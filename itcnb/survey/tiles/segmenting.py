@@ -4,6 +4,7 @@ If each tile estimated a setting such as the crown radius for itself, neighbouri
 disagree about the trees along their border.
 """
 
+import importlib
 import json
 import threading
 from collections.abc import Sequence
@@ -20,16 +21,9 @@ from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.clouds.unpacking import ensure_unpacked
-from itcnb.survey.execution import (
-    Client,
-    Failures,
-    Step,
-    load_writers,
-    run_steps,
-    with_first_reason,
-)
+from itcnb.survey.execution import Client, Failures, Step, run_steps, with_first_reason
 from itcnb.survey.inputs import NO_IMAGE, SharedInputs
-from itcnb.survey.tiles.store import StoredTile, is_stored, open_tiles
+from itcnb.survey.tiles.store import Report, StoredTile, open_tiles
 from itcnb.survey.workspace import Workspace, method_identity, own_classes
 
 
@@ -75,13 +69,6 @@ class Job(Protocol):
         """Segment the tile, and store the trees that it owns under `key`."""
 
 
-class Settled(NamedTuple):
-    """The method that every tile runs, and the keys of what the workspace holds for it."""
-
-    method: Method
-    keys: list[str]
-
-
 def _has_own_resolve(method: Method) -> bool:
     return any("resolve" in vars(kind) for kind in own_classes(method))
 
@@ -121,7 +108,9 @@ def _survives_json(values: dict[str, Any]) -> bool:
         return False
 
 
-def _estimate(method: Method, names: list[str], sample: Job, client: Client) -> Settled:
+def _estimate(
+    method: Method, names: list[str], sample: Job, client: Client
+) -> tuple[Method, list[str]]:
     """Resolve some settings on one tile, or take them from an earlier run that did."""
     key = sample.key("estimates", method_identity(method), sample.inputs.identity)
     estimates = sample.workspace.read_json(key)
@@ -133,12 +122,12 @@ def _estimate(method: Method, names: list[str], sample: Job, client: Client) -> 
         estimates = {name: getattr(resolved, name) for name in names}
         if _survives_json(estimates):
             sample.workspace.write_json(key, estimates)
-    return Settled(method.replace(**estimates), keys=[key])
+    return method.replace(**estimates), [key]
 
 
 def _estimate_somewhere(
     method: Method, names: list[str], jobs: Sequence[Job], client: Client
-) -> Settled:
+) -> tuple[Method, list[str]]:
     """Estimate on the fullest tile that allows it. One that does not is named later."""
     failures = {}
     for job in sorted(jobs, key=lambda job: -job.fullness):
@@ -149,8 +138,11 @@ def _estimate_somewhere(
     raise InputError(with_first_reason("No tile could be segmented.", failures))
 
 
-def settle_method(method: Method, jobs: Sequence[Job], client: Client) -> Settled:
-    """Give each setting that is left to the scan its value, from the fullest tile if need be."""
+def settle_method(method: Method, jobs: Sequence[Job], client: Client) -> tuple[Method, list[str]]:
+    """Give each setting that is left to the scan its value, from the fullest tile if need be.
+
+    Returns the method that every tile runs, and the keys of what the workspace holds for it.
+    """
     fullest = max(jobs, key=lambda job: job.fullness)
     has_own_resolve = _has_own_resolve(method)
     if not has_own_resolve:
@@ -160,11 +152,11 @@ def settle_method(method: Method, jobs: Sequence[Job], client: Client) -> Settle
     if not names:
         if not has_own_resolve:
             method = _resolve_without_points(method, fullest)
-        return Settled(method, keys=[])
+        return method, []
 
     method, keys = _estimate_somewhere(method, names, jobs, client)
     # A user's own resolve has had the first say on the cell size, and may have left it open.
-    return Settled(_with_resolution(method, fullest.resolution), keys)
+    return _with_resolution(method, fullest.resolution), keys
 
 
 #: A settled method, and a tile to run it on.
@@ -180,6 +172,12 @@ class Segmented(NamedTuple):
     failures: Failures
 
 
+def _load_writers() -> None:
+    """Import the libraries that write the table, the layer and the mosaic."""
+    for name in ("geopandas", "pyogrio", "rasterio"):
+        importlib.import_module(name)
+
+
 def _run_jobs(work_by_key: dict[str, Work], client: Client) -> Failures:
     sources: list[ScanFile] = []
     steps: dict[str, Step] = {}
@@ -190,7 +188,7 @@ def _run_jobs(work_by_key: dict[str, Work], client: Client) -> Failures:
         steps[job.name] = partial(job.run, method, key)
     ensure_unpacked(sources, client)
     # The tiles spend their time in compiled code, so Python is free to load the writers meanwhile.
-    threading.Thread(target=load_writers).start()
+    threading.Thread(target=_load_writers).start()
     return run_steps(steps, label="Segmenting", unit="tile", client=client)
 
 
@@ -203,7 +201,7 @@ def segment_tiles(work: list[Work], client: Client) -> Segmented:
     _, first_job = work[0]
     workspace = first_job.workspace
 
-    waiting = {key: pair for key, pair in work_by_key.items() if not is_stored(workspace, key)}
+    waiting = {key: pair for key, pair in work_by_key.items() if not workspace.holds(key, Report)}
     already_done = len(work) - len(waiting)
     if already_done:
         announce(f"Resuming: {already_done} of {len(work)} tiles are already done")

@@ -45,13 +45,6 @@ class CellRange(NamedTuple):
     columns: int
 
 
-class CoreMaps(NamedTuple):
-    """The rasters of a tile's core by file name. `cells` is None if it holds no cell's centre."""
-
-    values: dict[str, np.ndarray]
-    cells: CellRange | None
-
-
 class CoreFields(NamedTuple):
     """What the method added to the points of one chunk that lie in the tile's core."""
 
@@ -102,23 +95,22 @@ def owned_labels(labels: np.ndarray, is_owned: np.ndarray, is_in_core: np.ndarra
     return np.where(is_in_core, numbers, -numbers)
 
 
-def is_stored(workspace: Workspace, key: str) -> bool:
-    """Whether a tile is finished, and its files are unharmed."""
-    return workspace.holds(key, Report)
-
-
 def store_tile(
     workspace: Workspace,
     key: str,
     trees: gpd.GeoDataFrame,
     claims: dict[str, Claims],
     fields: dict[str, CoreFields],
-    maps: CoreMaps,
+    maps: dict[str, np.ndarray],
+    cells: CellRange | None,
     report: Report,
 ) -> None:
-    """Store a tile as plain arrays, which can be read one by one. Points are by chunk name."""
-    arrays = {f"map {file}": values for file, values in maps.values.items()}
-    arrays["cells"] = np.array(maps.cells or [], int)
+    """Store a tile as plain arrays, which can be read one by one. Points are by chunk name.
+
+    `maps` are the core's rasters by file name, and `cells` is None if it holds no cell's centre.
+    """
+    arrays = {f"map {file}": values for file, values in maps.items()}
+    arrays["cells"] = np.array(cells or [], int)
     for chunk_name, chunk_fields in fields.items():
         arrays[f"core {chunk_name}"] = chunk_fields.places
         for name, values in chunk_fields.values.items():

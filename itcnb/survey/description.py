@@ -11,12 +11,12 @@ from itcnb.io.folders.staging import MANIFEST
 from itcnb.io.rasters.mosaics import Mosaic
 from itcnb.methods.base import Method
 from itcnb.results.in_area import Coverage, notes_on_polygons
-from itcnb.results.provenance import describe_method
+from itcnb.results.provenance import describe_frame, describe_method
 from itcnb.survey.clouds.plan import Plan, Zone
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.execution import Failures
 from itcnb.survey.inputs import NO_IMAGE
-from itcnb.survey.output.publishing import Request
+from itcnb.survey.publishing import Request
 from itcnb.survey.tiles.segmenting import Segmented
 from itcnb.survey.tiles.store import StoredTile, types_of_extras
 
@@ -71,15 +71,6 @@ def notes_on_survey_area(area: Area | None, frame: Frame, is_scanned: Coverage) 
     return tuple(note for note in notes if note.code == "area_not_covered")
 
 
-def _describe_frame(frame: Frame) -> dict[str, Any]:
-    return {
-        "crs": frame.crs.to_wkt() if frame.crs else None,
-        "xy_unit": frame.xy_unit,
-        "aspect": frame.aspect,
-        "origin": frame.origin,
-    }
-
-
 def describe_clouds(
     sources: list[ScanFile], plan: Plan, method_of_zone: dict[Zone, Method], notes: tuple[Note, ...]
 ) -> dict[str, Any]:
@@ -97,7 +88,7 @@ def describe_clouds(
     return {
         "input": {
             "outputs": {source.name: source.output_name for source in sources},
-            **_describe_frame(plan.common.frame),
+            **describe_frame(plan.common.frame),
             "extent": plan.common.extent,
             "density": zones[0]["density"],
         },
@@ -120,7 +111,7 @@ def describe_rasters(
             "name": names[0] if len(names) == 1 else "the survey",
             "rasters": names,
             "outputs": {},
-            **_describe_frame(mosaic.frame),
+            **describe_frame(mosaic.frame),
             "extent": (east, north),
             "density": mosaic.grid.resolution**-2,
         },

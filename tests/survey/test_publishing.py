@@ -24,7 +24,7 @@ def test_a_failure_in_writing_leaves_the_earlier_survey_whole(cone_file, out, mo
     def fail(*arguments):
         raise itcnb.InputError("The disk hiccuped.")
 
-    monkeypatch.setattr("itcnb.survey.output.publishing.write_mosaic", fail)
+    monkeypatch.setattr("itcnb.survey.publishing.write_mosaic", fail)
     with pytest.raises(itcnb.OutputError, match="hiccuped"):
         itcnb.segment_survey(cone_file, out, "watershed", min_height=12)
     assert visible_files(out) == before

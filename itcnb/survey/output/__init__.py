@@ -1,1 +1,0 @@
-"""Put the tiles' trees together, and publish them as one folder."""
