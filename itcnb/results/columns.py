@@ -240,7 +240,7 @@ def own_column(name: str, values: Any, trees: pd.DataFrame) -> np.ndarray:
     if kind in ("integer", "boolean", "floating", "mixed-integer-float", "integer-na", "empty"):
         return series.mask(is_missing, np.nan).to_numpy(float)
     if kind == "string":
-        return np.where(is_missing, None, series.to_numpy())
+        return np.where(is_missing, np.array(None), series.to_numpy())
     raise ParameterError(
         f"{name} holds {kind} values, which cannot be saved with the trees",
         "give numbers, True and False, or text.",
