@@ -175,7 +175,7 @@ def path_view(
     """
     scene = as_scene(scene)
     if not isinstance(step, int | np.integer) or step < 0:
-        raise ParameterError(f"step must be a whole number, 0 or more, not {step!r}.")
+        raise ParameterError(f"step cannot be {step!r}", "give a whole number, 0 or more.")
     widgets = _setting_widgets(method, settings)
     # The slider gets its true end once the climb is known.
     step_slider = pn.widgets.IntSlider(

@@ -102,7 +102,9 @@ def quantile_normalize(
     [0.0, 0.0, 0.5, 1.0, 1.0]
     """
     if not 0 <= low < high <= 1:
-        raise ParameterError(f"Quantiles {low} and {high} are not in order between 0 and 1.")
+        raise ParameterError(
+            f"Quantiles {low} and {high} cannot be used", "give two from 0 to 1, in order."
+        )
     values = _as_intensity(intensity)
     if len(values) == 0:
         return np.zeros(0)

@@ -222,7 +222,7 @@ def as_problem(error: Exception, control: str | None = None) -> Problem:
     else:
         _log.error("Unexpected error", exc_info=error)
         cause = f"That did not work ({type(error).__name__}: {one_line(error)})"
-        note = Note(cause, "try other settings or another file.", level="error")
+        note = Note(cause, "try other settings or another file.", code="other", level="error")
     about = control or "scan"
     options = [_option_in_words(option, about) for option in note.cure.options]
     named = [key for option in options for key in option.controls]

@@ -117,7 +117,8 @@ def _check_request(preset: str, size: float, density: float) -> None:
     size_fits = _SMALLEST_SIZE <= size <= _LARGEST_SIZE
     if not (size_fits and density >= _LOWEST_DENSITY and size**2 * density <= _MOST_POINTS):
         raise ParameterError(
-            "A stand is 10 to 500 m wide, with from 0.1 points/m² to 5 million points in all."
+            f"A stand of {size:g} m at {density:g} points/m² cannot be simulated",
+            "make it 10 to 500 m wide, with from 0.1 points/m² to 5 million points in all.",
         )
 
 

@@ -181,7 +181,8 @@ def _false_trees_near(evaluation: Evaluation) -> np.ndarray:
     trees = evaluation.reference
     if len(trees) == 0:
         raise InputError(
-            "The reference has no tree in the plot, so there is nothing to calibrate on.",
+            "The reference has no tree in the plot, so there is nothing to calibrate on",
+            "check that it belongs to this scan.",
             code="no_data",
         )
     false_trees = evaluation.detected[evaluation.detected.outcome == "false"]

@@ -153,8 +153,9 @@ def _of_layer(source: Any, ground: ScannedGround) -> Stands:
         layer = as_layer(source).reset_index(drop=True)
     except ParameterError:
         raise InputError(
-            "stands must be a file or a GeoDataFrame of polygons, a box as west, south, east, "
-            "north, or the size of a grid's cells in metres.",
+            f"A {type(source).__name__} cannot be used as the stands",
+            "give a file or a GeoDataFrame of polygons, a box as west, south, east, north, or the "
+            "size of a grid's cells in metres.",
             code="wrong_object",
         ) from None
     name = Path(source).name if isinstance(source, str | PathLike) else "The layer of stands"

@@ -253,7 +253,10 @@ def classify_tree_types(
     0.8
     """
     if min(median_size, closing_size) < 1 or not resolution > 0:
-        raise ParameterError("Filter sizes start at 1 cell, and the resolution is above 0 m.")
+        raise ParameterError(
+            "A filter size or the resolution is too small",
+            "give sizes from 1 cell, and a resolution above 0 m.",
+        )
     scene = as_scene(source).with_inputs(image)
     pixels = labelled_pixels(scene, training, column, resolution)
     accuracy = _held_out_accuracy(pixels)

@@ -129,7 +129,8 @@ def section(
     """
     if direction not in DIRECTIONS or vertical not in ("height", "elevation"):
         raise ParameterError(
-            f"A section runs {' or '.join(DIRECTIONS)}, and shows height or elevation."
+            f"A section cannot run {direction!r} and show {vertical!r}",
+            f"let it run {' or '.join(DIRECTIONS)}, and show height or elevation.",
         )
     source = as_scene_or_result(source)
     if position is None:
