@@ -77,6 +77,10 @@ def _class_list(text: str) -> list[int]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 3,4,5") from None
 
 
+def _ground_classes(text: str) -> list[int] | bool:
+    return False if text.lower() in ("ignore", "off", "none") else _class_list(text)
+
+
 def _noise_distance(text: str) -> float:
     try:
         return 0.0 if text.lower() == "off" else float(text)
@@ -102,6 +106,12 @@ def _add_preparation(parser: argparse.ArgumentParser) -> None:
         help="keep only the trees in these polygons, or in the box WEST,SOUTH,EAST,NORTH[,CRS]",
     )
     group.add_argument(
+        "--ground",
+        type=_ground_classes,
+        metavar="N,N|ignore",
+        help="the classes that are the ground (default: 2, and water), or classify it anew",
+    )
+    group.add_argument(
         "--classes", type=_class_list, metavar="N,N", help="make trees only of these classes"
     )
     group.add_argument(
@@ -115,6 +125,12 @@ def _add_preparation(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         default=None,
         help="keep roofs and wires that have no class",
+    )
+    group.add_argument(
+        "--keep-withheld",
+        action="store_true",
+        default=None,
+        help="use the points that the file marks as withheld",
     )
 
 

@@ -59,6 +59,8 @@ def _preparation_arguments(options: Namespace) -> dict[str, Any]:
         "classes": options.classes,
         "noise": options.noise,
         "keep_structures": options.keep_structures,
+        "ground": options.ground,
+        "keep_withheld": options.keep_withheld,
     }
 
 

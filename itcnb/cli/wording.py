@@ -27,7 +27,13 @@ _FLAGS = {
 # Several commands have a --crs, say. These are the ones in which it is that of each input.
 _COMMANDS_FOR = {"scan": ("segment", "info"), "reference": ("evaluate", "inventory")}
 # Any other truth value is written yes or no.
-_SWITCHES = ("--keep-structures", "--sample", "--confidence", "--shape-probability")
+_SWITCHES = (
+    "--keep-structures",
+    "--keep-withheld",
+    "--sample",
+    "--confidence",
+    "--shape-probability",
+)
 
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 
@@ -59,6 +65,8 @@ def _with_value(flag: str, option: Option) -> str:
         return flag
     if flag == "--noise" and not value:
         return "--noise off"
+    if flag == "--ground" and not value:
+        return "--ground ignore"
     return f"{flag} {_as_word(value)}"
 
 

@@ -12,6 +12,7 @@ from itcnb.core.runtime.progress import announce
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.methods.base import Method
 from itcnb.methods.registry import DEFAULT_METHOD, as_method
+from itcnb.prepare.classes import notes_on_unknown_classes
 from itcnb.prepare.scene import Scene, as_scene, options_of
 from itcnb.results.provenance import method_name
 from itcnb.results.result import Result
@@ -159,6 +160,8 @@ def segment(
     classes: Any = None,
     noise: float | bool | None = None,
     keep_structures: bool | None = None,
+    ground: Any = None,
+    keep_withheld: bool | None = None,
     **settings: Any,
 ) -> Result:
     """Split a scan into trees.
@@ -192,6 +195,11 @@ def segment(
         points that the file does not flag, even those under the ground and high in the air.
     keep_structures : bool, optional
         Keep roofs and wires that have no class. By default they are recognised and left out.
+    ground : list of int or False, optional
+        The classes that are the ground; by default 2, with any water (9) that has nothing under
+        it. False ignores the file's ground class, and has the ground classified anew.
+    keep_withheld : bool, optional
+        Use the points that the file marks as withheld. By default they are left out.
     **settings
         Values for the method's settings, which its class lists: see ``help(itcnb.Watershed)``.
 
@@ -228,6 +236,8 @@ def segment(
         classes=classes,
         noise=noise,
         keep_structures=keep_structures,
+        ground=ground,
+        keep_withheld=keep_withheld,
     )
     scene = as_scene(source, **options).with_inputs(image, tops)
     if chosen.needs_cloud and not scene.has_cloud:
@@ -249,6 +259,9 @@ def segment(
     labels = chosen.label(scene)
     result = chosen.annotate(Result.from_labels(scene, labels, chosen))
     notes = _notes_on_hidden_trees(result) + _notes_on_tall_trees(result)
+    if scene.has_cloud:
+        labels = result.point_labels
+        notes += notes_on_unknown_classes(scene.cloud, scene.points, labels, options_of(scene))
     if image is not None and not chosen.uses_image:
         cause = f"{method_name(chosen)} makes no use of the image"
         notes += (Note(cause, "mcg does.", code="unused_image"),)

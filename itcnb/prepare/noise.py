@@ -11,16 +11,15 @@ neighbours. Asking SciPy's KDTree for them takes longer than all the rest of a s
 The points of a cloud come in thousands, so none is isolated. They are known by the air beneath.
 """
 
-from collections.abc import Collection
-
 import numpy as np
 
-from itcnb.core.cloud import BUILDING, HIGH_NOISE, LOW_NOISE, STRUCTURES, WATER, Cloud
+from itcnb.core.cloud import Cloud
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.geometry.points import group_by
 from itcnb.core.notes import Note
 from itcnb.core.runtime.jit import compiled
-from itcnb.prepare.options import NOISE_DISTANCE
+from itcnb.prepare.classes import flagged_points
+from itcnb.prepare.options import NOISE_DISTANCE, Options
 
 #: Fewer points than this, far from all others, are taken for a flock of birds.
 FLOCK_SIZE = 20
@@ -33,16 +32,6 @@ _SAFETY_FACTOR = 1.05
 _BUCKETS_ACROSS = 256
 # The steps east and north to a cell itself, which is the likeliest, and to the eight around it.
 _CELL_STEPS = ((0, 0), (1, 0), (-1, 1), (0, 1), (1, 1), (-1, -1), (0, -1), (1, -1), (-1, 0))
-
-_NOISE_CLASSES = (BUILDING, LOW_NOISE, WATER, HIGH_NOISE)
-
-# Some providers put trees in a class that is meant for structures. A class is taken for vegetation
-# if it has over this share of the points, and covers this share of the area that the rest covers.
-_VEGETATION_SHARE_OF_POINTS = 0.05
-_VEGETATION_SHARE_OF_AREA = 0.5
-# That area is counted in cells this many metres wide, of which no column has more than this many.
-_AREA_CELL = 5
-_MOST_ROWS = 2**24
 
 # A point needs one neighbour within the noise distance, and a flock's worth within these metres.
 _FLOCK_RADIUS = 15.0
@@ -178,47 +167,12 @@ def isolated_points(
     return np.zeros(len(x), bool)
 
 
-def _occupied_cells(x: np.ndarray, y: np.ndarray) -> int:
-    """The number of cells that hold a point. No grid is made, as strays could make it huge."""
-    if len(x) == 0:
-        return 0
-    column = (x - x.min()) // _AREA_CELL
-    row = (y - y.min()) // _AREA_CELL
-    return len(np.unique(column * _MOST_ROWS + row))
-
-
-def _holds_vegetation(cloud: Cloud, code: int) -> bool:
-    """Whether a class is too large and too widespread to be a structure."""
-    in_class = cloud.classification == code
-    if np.count_nonzero(in_class) <= _VEGETATION_SHARE_OF_POINTS * len(cloud):
-        return False
-    in_rest = ~in_class & ~np.isin(cloud.classification, _NOISE_CLASSES)
-    class_area = _occupied_cells(cloud.x[in_class], cloud.y[in_class])
-    rest_area = _occupied_cells(cloud.x[in_rest], cloud.y[in_rest])
-    return class_area >= _VEGETATION_SHARE_OF_AREA * rest_area
-
-
-def flagged_points(cloud: Cloud, wanted_classes: Collection[int] = ()) -> np.ndarray:
-    """Points that the file marks as withheld, noise, building, water, wire, tower or bridge.
-
-    A class from 13 to 17 that is spread over most of the scan cannot be a structure, and stays.
-    So do the classes that the user wants.
-    """
-    structures = [code for code in STRUCTURES if not _holds_vegetation(cloud, code)]
-    is_flagged = np.zeros(len(cloud), bool)
-    for code in {*_NOISE_CLASSES, *structures} - set(wanted_classes):
-        is_flagged |= cloud.classification == code
-    if cloud.withheld is None:
-        return is_flagged
-    return is_flagged | cloud.withheld
-
-
 def find_noise(cloud: Cloud) -> np.ndarray:
     """Which points are neither ground nor vegetation: flagged, isolated or without a position.
 
-    A point is flagged if the file marks it as withheld, noise, water or something built. It is
-    isolated if no other point lies within 5 m, or fewer than 20 within 15 m, as with birds. In a
-    very sparse scan those distances grow.
+    A point is flagged if the file marks it as withheld, noise or something built, or as water
+    with other points far beneath it. It is isolated if no other point lies within 5 m, or fewer
+    than 20 within 15 m, as with birds. In a very sparse scan those distances grow.
 
     Parameters
     ----------
@@ -240,33 +194,23 @@ def find_noise(cloud: Cloud) -> np.ndarray:
     >>> cloud.z[find_noise(cloud)].tolist()
     [40.0]
     """
-    is_noise, _ = sort_out_noise(cloud)
+    is_noise, _ = sort_out_noise(cloud, Options())
     return is_noise
 
 
-def sort_out_noise(
-    cloud: Cloud, distance: float = NOISE_DISTANCE, wanted_classes: Collection[int] | None = None
-) -> tuple[np.ndarray, tuple[Note, ...]]:
-    """The mask of `find_noise`, and a note on what it found, if it found anything.
-
-    With a `distance` of 0, no point counts as isolated.
-    """
-    # The sum is finite only if all three coordinates are.
-    has_position = np.isfinite(cloud.x + cloud.y + cloud.z)
-    is_noise = flagged_points(cloud, wanted_classes or ()) | ~has_position
-    flagged_count = np.count_nonzero(is_noise)
-    kinds = [f"{flagged_count:,} flagged as noise or structures"] if flagged_count else []
-
-    if distance != 0:
+def sort_out_noise(cloud: Cloud, options: Options) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """The mask of `find_noise`, and a note that counts each cause, if there is any."""
+    is_noise, counts = flagged_points(cloud, options)
+    if options.noise != 0:
         # Flagged points are nobody's neighbours. Without any, a slice saves copying the cloud.
-        rest = ~is_noise if flagged_count else slice(None)
-        is_isolated = isolated_points(cloud.x[rest], cloud.y[rest], cloud.z[rest], distance)
+        rest = ~is_noise if counts else slice(None)
+        is_isolated = isolated_points(cloud.x[rest], cloud.y[rest], cloud.z[rest], options.noise)
         is_noise[rest] = is_isolated
-        if is_isolated.any():
-            kinds.append(f"{np.count_nonzero(is_isolated):,} isolated")
+        counts["isolated"] = int(np.count_nonzero(is_isolated))
 
-    note = Note(f"Points left out, with label 0: {' and '.join(kinds)}.", code="noise")
-    return is_noise, (note,) if kinds else ()
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
+    note = Note(f"Points left out, with label 0: {causes}.", code="noise")
+    return is_noise, (note,) if causes else ()
 
 
 def _lowest_floating_layer(is_filled: np.ndarray) -> np.ndarray:

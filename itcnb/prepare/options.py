@@ -24,17 +24,26 @@ _LONGEST_NOISE_DISTANCE = 100
 _CLASS_COUNT = 256
 
 
-def _as_classes(classes: Any) -> tuple[int, ...]:
+def _as_classes(classes: Any, name: str = "classes") -> tuple[int, ...]:
     codes = list(classes) if isinstance(classes, Iterable) else [classes]
     are_classes = all(
         isinstance(code, Integral) and 0 <= int(code) < _CLASS_COUNT for code in codes
     )
     if not (codes and are_classes):
+        example = "[3, 4, 5] for vegetation" if name == "classes" else "[2, 9]"
         raise ParameterError(
-            f"classes cannot be {classes!r}",
-            "give numbers from 0 to 255, such as [3, 4, 5] for vegetation.",
+            f"{name} cannot be {classes!r}", f"give numbers from 0 to 255, such as {example}."
         )
     return tuple(sorted({int(code) for code in codes}))
+
+
+def _as_ground(ground: Any) -> tuple[int, ...] | None:
+    """The ground's classes: none at all if they are to be ignored, and None for the usual ones."""
+    if isinstance(ground, bool | np.bool_):
+        return None if ground else ()
+    if isinstance(ground, list | tuple | str) and ground in ([], (), "ignore"):
+        return ()
+    return _as_classes(ground, "ground")
 
 
 def _as_noise_distance(noise: Any) -> float:
@@ -60,7 +69,11 @@ _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "classes": _as_classes,
     "noise": _as_noise_distance,
     "keep_structures": bool,
+    "ground": _as_ground,
+    "keep_withheld": bool,
 }
+#: The options that a user can give.
+OPTION_NAMES = tuple(_CONVERSIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +85,9 @@ class Options:
     classes: tuple[int, ...] | None = None
     noise: float = NOISE_DISTANCE
     keep_structures: bool = False
+    #: None stands for class 2, and water that has nothing under it.
+    ground: tuple[int, ...] | None = None
+    keep_withheld: bool = False
     #: How many metres around the area the points are used.
     area_margin: float = AREA_MARGIN
     #: For each point of the input, whether it must stay whatever the filters say. A saved result
@@ -109,4 +125,6 @@ class Options:
             "classes": self.classes,
             "noise": self.noise,
             "keep_structures": self.keep_structures,
+            "ground": self.ground,
+            "keep_withheld": self.keep_withheld,
         }

@@ -3,13 +3,14 @@
 import numpy as np
 import shapely
 
-from itcnb.core.cloud import GROUND, Cloud
+from itcnb.core.cloud import Cloud
 from itcnb.core.errors import MAX_EXTENT, TILING_ADVICE, InputError, LimitError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.geometry.points import Points, canonical_order, nominal, point_density, snap
 from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.runtime.progress import announce
 from itcnb.io.rasters.canopy import CanopyRaster
+from itcnb.prepare.classes import ground_classes
 from itcnb.prepare.ground.choice import notes_on_surface_model
 from itcnb.prepare.ground.heights import with_cliffs_mended, with_heights
 from itcnb.prepare.noise import sort_out_noise
@@ -39,7 +40,7 @@ def _check_extent(cloud: Cloud, extent: float) -> None:
 
 
 def _distinct_points(
-    cloud: Cloud, is_noise: np.ndarray, origin: Origin | None
+    cloud: Cloud, is_noise: np.ndarray, ground: tuple[int, ...], origin: Origin | None
 ) -> tuple[Frame, Points, np.ndarray]:
     """Drop noise and duplicates, and sort the rest, so that the file's order changes nothing.
 
@@ -47,8 +48,12 @@ def _distinct_points(
     points' heights are just their z, and their ground is the file's ground class.
     """
     kept = np.flatnonzero(~is_noise)
+    if not len(kept) and cloud.withheld is not None and cloud.withheld.any():
+        cause = f"Every point of {cloud.name} is withheld, or flagged as noise or a structure"
+        cure = Cure("if the withheld ones are sound, give {}.", Option("keep_withheld", True))
+        raise InputError(cause, cure, code="no_data")
     if not len(kept):
-        which = " that are not flagged as noise, water or a structure" if len(cloud) else ""
+        which = " that are not flagged as noise or a structure" if len(cloud) else ""
         cause = f"There are no points in {cloud.name}{which}"
         raise InputError(cause, "check how it was exported.", code="no_data")
     x = cloud.x[kept]
@@ -65,7 +70,7 @@ def _distinct_points(
     place[kept] = place_of_kept
     # A position counts as ground if any of the points that share it is in the ground class.
     is_ground = np.zeros(len(distinct), bool)
-    is_ground[place[(cloud.classification == GROUND) & ~is_noise]] = True
+    is_ground[place[np.isin(cloud.classification, ground) & ~is_noise]] = True
 
     z = z[distinct]
     points = Points(
@@ -130,16 +135,17 @@ def prepare_cloud(
 ) -> Prepared:
     """Prepare a cloud. Without an origin or a density, those of its usable points are taken."""
     announce("Finding noise")
-    is_noise, notes = sort_out_noise(cloud, options.noise, options.classes)
+    is_noise, notes = sort_out_noise(cloud, options)
     if options.spared is not None:
         is_noise &= ~options.spared
-    frame, points, place = _distinct_points(cloud, is_noise, origin)
+    frame, points, place = _distinct_points(cloud, is_noise, ground_classes(options), origin)
     # Origin and density are those of the whole scan, so that an area changes none of its trees.
     settled_density = density or nominal(point_density(points.x, points.y))
     prepared = Prepared(frame, points, place, settled_density, notes=notes, spared=options.spared)
 
     prepared = _near_the_area(prepared, options, cloud.name)
     prepared = with_heights(prepared, cloud, options)
+    prepared = prepared.noting(*notes_on_lost_canopy(prepared, cloud, options))
     if not options.keep_structures:
         prepared = _without_structures(prepared, cloud)
     if options.classes is not None:
@@ -151,8 +157,8 @@ def prepare_cloud(
 
 def prepare_cells(canopy: CanopyRaster, options: Options) -> Prepared:
     """Make a point at the centre of each cell of a canopy model that has a value."""
-    if options.classes is not None:
-        cure = Cure("leave {} out.", Option("classes"))
+    if options.classes is not None or options.ground:
+        cure = Cure("leave {} out.", Option("ground" if options.ground else "classes"))
         raise InputError(
             f"{canopy.name} is a raster, which has no classes", cure, code="needs_cloud"
         )

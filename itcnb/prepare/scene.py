@@ -92,6 +92,11 @@ class Scene:
         points that the file does not flag, even those under the ground and high in the air.
     keep_structures : bool, optional
         Keep roofs and wires that have no class. By default they are recognised and left out.
+    ground : list of int or False, optional
+        The classes that are the ground; by default 2, with any water (9) that has nothing under
+        it. False ignores the file's ground class, and has the ground classified anew.
+    keep_withheld : bool, optional
+        Use the points that the file marks as withheld. By default they are left out.
     origin : tuple of float, optional
         The map position, in metres, from which local positions and grids are measured. Like the
         next two, it is normally taken from the scan, and is given to make a survey's tiles agree.
@@ -123,6 +128,8 @@ class Scene:
         classes: Any = None,
         noise: float | bool | None = None,
         keep_structures: bool | None = None,
+        ground: Any = None,
+        keep_withheld: bool | None = None,
         origin: tuple[float, float] | None = None,
         density: float | None = None,
         bounds: tuple[float, float, float, float] | None = None,
@@ -135,6 +142,8 @@ class Scene:
             classes=classes,
             noise=noise,
             keep_structures=keep_structures,
+            ground=ground,
+            keep_withheld=keep_withheld,
         )
         self.source = _read(source, self._options)
         self._origin = origin

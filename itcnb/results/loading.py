@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from itcnb.core.cloud import GROUND
 from itcnb.core.errors import InputError
 from itcnb.io.areas import as_area
 from itcnb.io.clouds.las_reading import as_las, extra_dimensions
@@ -60,6 +61,9 @@ def _stored_options(folder: Path, run: dict[str, Any]) -> Options:
         classes=stored.get("classes"),
         noise=stored.get("noise"),
         keep_structures=stored.get("keep_structures"),
+        # Before this option was stored, water was never ground.
+        ground=stored.get("ground", [GROUND] if run["kind"] == "cloud" else None),
+        keep_withheld=stored.get("keep_withheld"),
     )
 
 

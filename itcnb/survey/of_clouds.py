@@ -265,7 +265,8 @@ def _needed_sources(request: Request) -> tuple[list[ScanFile], tuple[Note, ...]]
     area = request.shared.options.area
     needed = files_near(files, reading, area, request.buffer) if area else files
     sources = [
-        ScanFile.of(name, path, reading, request.out.workspace) for name, path in needed.items()
+        ScanFile.of(name, path, reading, request.out.workspace, request.shared.options)
+        for name, path in needed.items()
     ]
     if len(needed) == len(files):
         return sources, ()

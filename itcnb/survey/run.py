@@ -59,6 +59,8 @@ def segment_survey(
     classes: Any = None,
     noise: float | bool | None = None,
     keep_structures: bool | None = None,
+    ground: Any = None,
+    keep_withheld: bool | None = None,
     **settings: Any,
 ) -> Survey:
     """Segment many files, or one huge file, as one forest.
@@ -117,6 +119,11 @@ def segment_survey(
         points that the file does not flag, even those under the ground and high in the air.
     keep_structures : bool, optional
         Keep roofs and wires that have no class. By default they are recognised and left out.
+    ground : list of int or False, optional
+        The classes that are the ground; by default 2, with any water (9) that has nothing under
+        it. False ignores the file's ground class, and has the ground classified anew.
+    keep_withheld : bool, optional
+        Use the points that the file marks as withheld. By default they are left out.
     **settings
         Values for the method's parameters.
 
@@ -165,6 +172,8 @@ def segment_survey(
         classes=classes,
         noise=noise,
         keep_structures=keep_structures,
+        ground=ground,
+        keep_withheld=keep_withheld,
     )
     reading = {"crs": crs, "normalized": normalized, "units": units, "z_units": z_units}
     reading["columns"] = given.pop("columns", None)

@@ -48,5 +48,5 @@ def test_ranges_must_be_above_zero(ranges, reference):
 
 @pytest.mark.parametrize(("low", "high"), [(0.9, 0.1), (0.5, 0.5), (-0.1, 0.5), (5, 95)])
 def test_quantiles_must_be_in_order(low, high):
-    with pytest.raises(itcnb.ParameterError, match="not in order"):
+    with pytest.raises(itcnb.ParameterError, match="from 0 to 1, in order"):
         quantile_normalize(np.arange(9), low, high)

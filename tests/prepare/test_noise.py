@@ -4,7 +4,9 @@ from scipy.spatial.distance import cdist
 
 import itcnb
 from itcnb.prepare import find_noise
-from itcnb.prepare.noise import flagged_points, isolated_points, sort_out_noise
+from itcnb.prepare.classes import flagged_points
+from itcnb.prepare.noise import isolated_points, sort_out_noise
+from itcnb.prepare.options import Options
 from tests import scans
 
 ROOF = [(x, y, 6) for x in np.arange(13, 17, 0.3) for y in np.arange(13, 17, 0.3)]
@@ -101,7 +103,16 @@ def test_a_small_scan_may_lose_a_flock_of_over_two_percent():
 
 def test_exactly_these_classes_are_flagged():
     cloud = as_cloud(FIELD[:256], classes=np.arange(256))
-    assert np.flatnonzero(flagged_points(cloud)).tolist() == [6, 7, 9, 13, 14, 15, 16, 17, 18]
+    assert np.flatnonzero(flagged_points(cloud, Options())[0]).tolist() == [
+        6,
+        7,
+        13,
+        14,
+        15,
+        16,
+        17,
+        18,
+    ]
 
 
 def test_withheld_points_are_left_out(cones):
@@ -129,13 +140,14 @@ def test_flagged_points_are_no_company_and_each_kind_is_counted():
     haze = flock(count=30, height=50)
     xyz = np.vstack([FIELD, bird, haze, (np.nan, 0, 0)])
     classes = [1] * len(FIELD) + [1] + [18] * len(haze) + [1]
-    is_noise, notes = sort_out_noise(as_cloud(xyz, classes))
+    is_noise, notes = sort_out_noise(as_cloud(xyz, classes), Options())
     assert np.flatnonzero(is_noise).tolist() == list(range(len(FIELD), len(xyz)))
     assert notes == (
-        "Points left out, with label 0: 31 flagged as noise or structures and 1 isolated.",
+        "Points left out, with label 0: 1 without a position, 30 in class 18 (high noise), "
+        "1 isolated.",
     )
 
 
 def test_a_clean_scan_gets_no_note():
-    _, notes = sort_out_noise(as_cloud(FIELD, classes=2))
+    _, notes = sort_out_noise(as_cloud(FIELD, classes=2), Options())
     assert notes == ()

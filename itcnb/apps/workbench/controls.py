@@ -73,6 +73,10 @@ def _classes(text: str) -> list[int]:
     return [int(code) for code in re.split(r"[,;\s]+", text)]
 
 
+def _ground(text: str) -> list[int] | bool:
+    return False if text.strip().lower() == "ignore" else _classes(text)
+
+
 class Control(NamedTuple):
     """One control, which is a menu or a box to type in. Left empty, it changes nothing.
 
@@ -116,9 +120,11 @@ _ALL = (
     Control("scan", "z_units", "Unit of z", _LENGTHS, _AS_STATED),
     Control("scan", "normalized", "Meaning of z", _Z_MEANINGS, "find out"),
     Control("scan", "columns", "Columns", _columns, "x=East, y=North, z=Alt"),
+    Control("cleaning", "ground", "Classes that are ground", _ground, "2, 9, or ignore"),
     Control("cleaning", "classes", "Classes that are trees", _classes, "3, 4, 5"),
     Control("cleaning", "noise", "Stray points", {"keep": False}, "leave out"),
     Control("cleaning", "keep_structures", "Roofs and wires", {"keep": True}, "leave out"),
+    Control("cleaning", "keep_withheld", "Withheld points", {"keep": True}, "leave out"),
     Control("terrain", "z_units", "Unit of the terrain", _LENGTHS, _AS_STATED),
     Control("terrain", "offset", "Raise the terrain by (m)", _metres, "49.5"),
     Control("reference", "crs", "Coordinate system of the reference", _crs, "EPSG:2154"),
@@ -184,6 +190,8 @@ def _option_in_words(option: Option, about: str) -> Problem:
         return Problem(f"“{setting_label(name)}” (not on this page, but in a notebook)")
     if not callable(control.meaning):
         value = next((entry for entry, meant in control.meaning.items() if meant == value), None)
+    elif value is False:
+        value = "ignore"  # It is what the box for the ground's classes takes.
     return Problem(_with_entry(control.label, value), (control.key,))
 
 

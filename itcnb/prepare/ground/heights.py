@@ -28,6 +28,7 @@ from itcnb.io.clouds.reading import heights_in, usual_height_field
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.io.rasters.terrain import Terrain, heights_above
 from itcnb.prepare.canopy import fill_holes, highest_per_cell
+from itcnb.prepare.classes import notes_on_ground_class
 from itcnb.prepare.ground.choice import has_ground_class, notes_on_hidden_ground, with_ground
 from itcnb.prepare.ground.classification import GROUND_LAYER, find_low_noise
 from itcnb.prepare.noise import find_high_noise
@@ -226,6 +227,13 @@ def _measured(prepared: Prepared, cloud: Cloud, options: Options, is_filtered: b
 
     points = prepared.points
     is_classed = has_ground_class(points)
+    if is_classed:
+        prepared = prepared.noting(*notes_on_ground_class(prepared, cloud))
+    elif options.ground:
+        listing = ", ".join(map(str, options.ground))
+        cause = f"Class {listing} has too few points to be the ground, and was not used"
+        cure = "itcnb info lists the classes of a scan."
+        prepared = prepared.noting(warning(cause, cure, code="ground_not_used"))
     if not is_classed and cloud.normalized is None:
         field = usual_height_field(cloud)
         if field is not None:

@@ -217,7 +217,7 @@ def _outer_corners(summaries: list[Summary]) -> tuple[np.ndarray, np.ndarray]:
     if not corners:
         raise InputError(
             "Every point of the survey is flagged as noise or withheld",
-            "check its export.",
+            Cure("check its export, or give {}.", Option("keep_withheld", True)),
             code="no_data",
         )
     south_west = np.min(corners, axis=0)

@@ -24,7 +24,8 @@ from itcnb.io.clouds.las_reading import as_las, open_las, read_chunks
 from itcnb.io.clouds.reading import heights_in, read_cloud, usual_height_field
 from itcnb.io.folders.staging import replacing
 from itcnb.io.paths import LAS_SIGNATURE, existing_file, signature
-from itcnb.prepare.noise import find_noise
+from itcnb.prepare.noise import sort_out_noise
+from itcnb.prepare.options import Options
 from itcnb.survey.workspace import Workspace, key_of, map_array, stamp
 
 #: The side of a block in metres. The blocks' counts then give the density as a single scan's do.
@@ -205,12 +206,17 @@ class ScanFile:
     key: str
     reading: dict[str, Any]
     workspace: Workspace
+    #: Those options of the preparation that say which flags and classes rule a point out.
+    flags: Options
 
     @classmethod
-    def of(cls, name: str, path: Path, reading: dict[str, Any], workspace: Workspace) -> ScanFile:
+    def of(
+        cls, name: str, path: Path, reading: dict[str, Any], workspace: Workspace, options: Options
+    ) -> ScanFile:
         """A source whose key changes when the file or the options do."""
-        key = key_of(name, stamp(path), reading)
-        return cls(name, path, key, reading, workspace)
+        flags = Options(ground=options.ground, keep_withheld=options.keep_withheld)
+        key = key_of(name, stamp(path), reading, flags.describe())
+        return cls(name, path, key, reading, workspace, flags)
 
     @property
     def output_name(self) -> str:
@@ -276,7 +282,8 @@ class ScanFile:
                 # and no point is dropped. Each tile then decides which points to leave out, since
                 # only it sees a point's neighbours in other files. Either search is about a
                 # fiftieth of a survey's work, and sharing answers would save less than half of one.
-                is_usable = ~find_noise(cloud)
+                is_noise, _ = sort_out_noise(cloud, self.flags)
+                is_usable = ~is_noise
                 if is_usable.any():
                     x, y = cloud.x[is_usable], cloud.y[is_usable]
                     corners += [(x.min(), y.min()), (x.max(), y.max())]

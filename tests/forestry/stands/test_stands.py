@@ -115,7 +115,7 @@ def test_a_stand_off_the_scan_is_empty_and_a_cut_one_is_of_its_scanned_part(laye
     [
         (layer(a=woods.box(900, 0, 950, 50)), "does not overlap the table of trees"),
         (layer(a=shapely.Point(0, 0)), "holds no polygon"),
-        ({"a": 1}, "stands must be"),
+        ({"a": 1}, "cannot be used as the stands"),
         (0, "cells of 0 m"),
     ],
 )
