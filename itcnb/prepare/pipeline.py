@@ -10,7 +10,7 @@ from itcnb.core.geometry.points import Points, canonical_order, nominal, point_d
 from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.runtime.progress import announce
 from itcnb.io.rasters.canopy import CanopyRaster
-from itcnb.prepare.classes import ground_classes
+from itcnb.prepare.classes import ground_classes, notes_on_lost_canopy
 from itcnb.prepare.ground.choice import notes_on_surface_model
 from itcnb.prepare.ground.heights import with_cliffs_mended, with_heights
 from itcnb.prepare.noise import sort_out_noise
