@@ -49,6 +49,7 @@ def test_merge_split_delete_undo_and_redo_reach_the_result_and_the_python(explor
     assert [str(edit) for edit in explorer.result.edits] == ["merge([1, 3])"]
 
 
+@pytest.mark.slow
 def test_undo_reaches_back_beyond_the_results_that_are_kept(stand):
     explorer = shown(stand)
     before = ids(explorer)

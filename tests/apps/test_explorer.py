@@ -17,6 +17,7 @@ def explorer(stand):
     return shown(stand)
 
 
+@pytest.mark.slow
 def test_every_method_layer_and_view_can_be_shown(explorer):
     explorer.overlays.value = list(OVERLAYS.values())
     for method in METHODS:
@@ -36,6 +37,7 @@ def test_every_method_layer_and_view_can_be_shown(explorer):
         assert not explorer.problem.visible, explorer.problem.object
 
 
+@pytest.mark.slow
 def test_a_scan_without_trees_can_be_shown_in_every_view(cones):
     explorer = shown(cones[cones.tree == 0], "auto")
     for tab in explorer._views.choice.options:
@@ -88,6 +90,7 @@ def test_mean_shift_shows_a_draft_and_ends_with_the_exact_trees(stand, monkeypat
     assert np.array_equal(explorer.result.labels, exact.labels)
 
 
+@pytest.mark.slow
 def test_the_copied_python_gives_the_result_on_screen(tmp_path, cones, monkeypatch):
     monkeypatch.chdir(tmp_path)
     explorer = shown(scans.write_las(cones, tmp_path / "it's mine.laz"), "silva")
@@ -97,6 +100,7 @@ def test_the_copied_python_gives_the_result_on_screen(tmp_path, cones, monkeypat
     assert "crowns.gpkg" in zipfile.ZipFile(explorer.download.callback()).namelist()
 
 
+@pytest.mark.slow
 def test_the_download_holds_both_methods_with_their_reports_and_inventories(explorer, tmp_path):
     explorer.compare.value = True
     zipfile.ZipFile(explorer.download.callback()).extractall(tmp_path)

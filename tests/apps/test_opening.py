@@ -49,6 +49,7 @@ ORDERS = list(itertools.permutations(["scan", "reference"]))
 
 @pytest.mark.parametrize("first_order", ORDERS)
 @pytest.mark.parametrize("second_order", ORDERS)
+@pytest.mark.slow
 def test_each_of_two_plots_gets_its_own_reference(tmp_path, cones, first_order, second_order):
     explorer = shown("plantation")
     for name, east, order in [("one", 1000, first_order), ("two", 5000, second_order)]:
@@ -114,6 +115,7 @@ def test_a_bad_added_file_is_named_and_can_be_taken_away(cones, role):
         assert not explorer.problem.visible
 
 
+@pytest.mark.slow
 def test_columns_units_and_crs_have_controls_and_reach_the_python(explorer, tmp_path, cones):
     in_feet = cones[["x", "y", "z"]].assign(z=cones.z / 0.3048)
     in_feet.set_axis(["a", "b", "c"], axis=1).assign(d=1).to_csv("points.csv", index=False)

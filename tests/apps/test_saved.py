@@ -43,6 +43,7 @@ def test_what_an_earlier_release_stored_opens_and_can_be_edited(name, tmp_path, 
     assert np.array_equal(run_the_code(explorer).labels, explorer.result.labels)
 
 
+@pytest.mark.slow
 def test_a_download_can_be_dropped_back_in_with_its_edits(cone_result, stand, tmp_path):
     edited = cone_result.merge([1, 2])
     (tmp_path / "trees.zip").write_bytes(shown(edited).download.callback().getvalue())
@@ -116,6 +117,7 @@ def test_a_survey_draws_only_what_is_in_view(cones, tmp_path):
     assert "17.0 m" in explorer._maps._facts.object
 
 
+@pytest.mark.slow
 def test_a_survey_of_the_first_release_opens_in_every_view():
     explorer = shown(STORED / "v1" / "survey")
     for background in explorer.background.values:
@@ -128,6 +130,7 @@ def test_a_survey_of_the_first_release_opens_in_every_view():
 
 
 @pytest.mark.parametrize("is_saved", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
 def test_own_columns_are_shown_colour_the_map_and_are_downloaded(cone_result, tmp_path, is_saved):
     own = cone_result.assign(kind=["fir", "oak", "oak", "fir"], year=[1950, 1960, 1970, 1980])
     legend = {"leaves": itcnb.Column("Leaf area", "m²", decimals=1)}

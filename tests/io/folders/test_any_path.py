@@ -20,6 +20,7 @@ NOT_UTF8 = pytest.param(
 
 
 @pytest.mark.parametrize("name", ["wow! plot", "#3; 50% [a] é&森's", NOT_UTF8])
+@pytest.mark.slow
 def test_the_whole_job_works_under_any_name(name, tmp_path, cones, cone_result, monkeypatch):
     plain = cone_result.save(tmp_path / "plain")
     cone_result.trees[["height", "geometry"]].to_file(plain / "crowns.shp")
