@@ -202,32 +202,42 @@ def notes_on_lost_canopy(prepared: Prepared, cloud: Cloud, options: Options) -> 
     return (warning(cause, Cure("if they are sound, give {}.", option), code="canopy_left_out"),)
 
 
+def _count_raised(points: Points, labels: np.ndarray, is_suspect: np.ndarray) -> int:
+    """How many trees would be metres lower without some of their points."""
+    labels = labels.astype(np.int64)
+    label_count = int(labels.max()) + 1
+    top = highest_per_cell(labels, points.height, label_count)[1:]
+    sound_top = highest_per_cell(labels[~is_suspect], points.height[~is_suspect], label_count)[1:]
+    # The points may also make a tree of their own, which matters if it towers over all others.
+    sound_top = np.where(np.isfinite(sound_top), sound_top, np.nanmax([0, *sound_top]))
+    return int(np.count_nonzero(top > sound_top + _ADDED_HEIGHT))
+
+
 def notes_on_unknown_classes(
     cloud: Cloud, points: Points, labels: np.ndarray, options: Options
 ) -> tuple[Note, ...]:
     """A note on the classes in some trees that we do not know; a warning if they add height."""
     classes = cloud.classification[points.index]
-    is_known_class = np.zeros(256, bool)
-    is_known_class[[*_MAY_BE_TREES, *(options.classes or ())]] = True
-    is_unknown = ~is_known_class[classes] & (labels > 0)
-    if not is_unknown.any():
+    count_of_class = np.bincount(classes[labels > 0])
+    in_trees = np.flatnonzero(count_of_class).tolist()
+    known = {*_MAY_BE_TREES, *(options.classes or ())}
+    unknown = [code for code in in_trees if code not in known]
+    if not unknown:
         return ()
 
-    codes, counts = np.unique(classes[is_unknown], return_counts=True)
-    listing = ", ".join(f"{n:,} in class {code}" for code, n in zip(codes, counts, strict=True))
-    cause = f"The trees hold points of classes that are not known to be vegetation: {listing}"
-    others = np.setdiff1d(classes[labels > 0], codes).tolist() or [3, 4, 5]
-    cure = Cure("if they are not, give {}.", Option("classes", others))
-
     # A class that runs through the whole forest is its vegetation, whatever its number.
-    is_rare = np.isin(classes, codes[counts < _VEGETATION_SHARE_OF_POINTS * np.sum(labels > 0)])
-    label_count = int(labels.max()) + 1
-    labels = labels.astype(np.int64)
-    top = highest_per_cell(labels, points.height, label_count)[1:]
-    usual_top = highest_per_cell(labels[~is_rare], points.height[~is_rare], label_count)[1:]
-    # Such points may also be a tree of their own, which matters if it towers over all others.
-    usual_top = np.where(np.isfinite(usual_top), usual_top, np.nanmax([0, *usual_top]))
-    raised_count = np.count_nonzero(top > usual_top + _ADDED_HEIGHT)
+    suspects = [code for code in unknown if not _holds_vegetation(cloud, code)]
+    raised_count = _count_raised(points, labels, np.isin(classes, suspects)) if suspects else 0
+    named = suspects if raised_count else unknown
+    listing = ", ".join(f"{count_of_class[code]:,} in class {code}" for code in named)
+    cause = f"The trees hold points whose class is not one for vegetation: {listing}"
+    if not suspects:
+        cause += ". They are spread over the whole scan, and so were taken for vegetation."
+        return (Note(cause, code="unknown_class"),)
+
+    others = [code for code in in_trees if code not in suspects] or [3, 4, 5]
+    words = f"to leave out class {', '.join(map(str, suspects))}, give {{}}."
+    cure = Cure(words, Option("classes", others))
     if not raised_count:
         return (Note(cause, cure, code="unknown_class"),)
     cause += f". They make {raised_count:,} tree(s) over {_ADDED_HEIGHT:g} m taller"

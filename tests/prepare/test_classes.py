@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import itcnb
@@ -170,3 +171,16 @@ def test_a_real_floodplain_under_water(data_dir):
     classes = np.where(cloud.classification == 2, 9, cloud.classification).astype(np.uint8)
     flooded = itcnb.segment(replace(raised, classification=classes))
     assert np.array_equal(flooded.labels, itcnb.segment(raised).labels)
+
+
+def test_artefacts_over_chablais_go_without_its_trees_of_class_15(data_dir):
+    cloud = itcnb.read_cloud(data_dir / "chablais/las_chablais3.laz")
+    table = pd.DataFrame({name: cloud[name] for name in ("x", "y", "z", "classification")})
+    middle = table[["x", "y"]].mean()
+    top = table.z[np.hypot(table.x - middle.x, table.y - middle.y) < 6].max()
+    xyz = np.random.default_rng(0).normal((*middle, top + 10), (2, 2, 1), (300, 3))
+    spoiled = pd.concat([table, pd.DataFrame(xyz, columns=list("xyz")).assign(classification=65)])
+    (option,) = only_warning(segment(spoiled)).cure.options
+    assert option == Option("classes", [4, 15])
+    cured = segment(spoiled, classes=option.value)
+    assert np.array_equal(cured.trees.height, segment(table).trees.height)

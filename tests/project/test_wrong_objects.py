@@ -13,8 +13,6 @@ NEED_A_RESULT = [
     itcnb.shape_probability,
     itcnb.filter_by_probability,
     itcnb.uncertainty.build_ensembles,
-    itcnb.views.crowns,
-    itcnb.views.outlines,
     itcnb.apps.threshold_view,
 ]
 
@@ -29,6 +27,12 @@ def test_a_survey_or_a_cloud_is_no_result(function, survey, stand):
     for given, kind in [(survey, "Survey"), (stand.cloud, "Cloud")]:
         with pytest.raises(itcnb.InputError, match=f"^A {kind} is not the result of one scan"):
             function(given)
+
+
+@pytest.mark.parametrize("function", [itcnb.views.crowns, itcnb.views.outlines, itcnb.inventory])
+def test_a_cloud_has_no_trees(function, stand):
+    with pytest.raises(itcnb.InputError, match="^A Cloud has no trees"):
+        function(stand.cloud)
 
 
 @pytest.mark.parametrize("function", [itcnb.segment, itcnb.views.points, itcnb.apps.graph_view])
