@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itcnb.core.errors import InputError
+from itcnb.core.errors import MAX_CELLS, InputError, LimitError
 from itcnb.io.folders.staging import check_not_cut_short
 from itcnb.io.paths import existing_file, is_tiff, one_line, plain_name, without_position_warning
 
@@ -21,6 +21,53 @@ if TYPE_CHECKING:
 
 # Deflate has the levels 1 to 9, and this is the quickest.
 _COMPRESSION_LEVEL = 1
+
+#: Hyperspectral images have a few hundred.
+MAX_BANDS = 2_000
+#: GDAL unpacks a whole block of a file, its tile or strip, to give any one cell of it.
+MAX_BLOCK_BYTES = 500_000_000
+
+
+def check_window(name: str, shape: tuple[int, int], bytes_per_cell: int, cure: str) -> None:
+    """Refuse to read more cells at once than the limit, or than the computer's memory holds."""
+    import psutil
+
+    rows, columns = shape
+    fitting = psutil.virtual_memory().total // bytes_per_cell
+    limit = min(MAX_CELLS, fitting)
+    if rows * columns > limit:
+        reason = " that fit this computer's memory" if fitting < MAX_CELLS else ""
+        raise LimitError(
+            f"Reading {columns:,} x {rows:,} cells of {name} is over the limit of {limit:,} "
+            f"cells{reason}",
+            cure,
+            code="too_many_cells",
+        )
+
+
+def _check_layout(dataset: rasterio.DatasetReader, name: str) -> None:
+    """Refuse a file of which even one cell is too much to read. An empty one can be tiny."""
+    from rasterio.enums import Interleaving
+
+    if dataset.count > MAX_BANDS:
+        raise LimitError(
+            f"{name} has {dataset.count:,} bands, over the limit of {MAX_BANDS:,}",
+            "export only the bands that you need.",
+        )
+    if not dataset.count:
+        return
+    rows, columns = dataset.block_shapes[0]
+    are_bands_together = dataset.driver == "GTiff" and dataset.interleaving == Interleaving.pixel
+    values = rows * columns * (dataset.count if are_bands_together else 1)
+    # NumPy has no name for GDAL's pairs of 16-bit integers.
+    value_bytes = np.dtype(dataset.dtypes[0].replace("complex_int16", "int32")).itemsize
+    if values * value_bytes > MAX_BLOCK_BYTES:
+        raise LimitError(
+            f"{name} is stored in blocks of {columns:,} x {rows:,} cells, over the limit of "
+            f"{MAX_BLOCK_BYTES / 1e6:g} MB for a block",
+            "export it as a tiled GeoTIFF, for example with gdal_translate -co TILED=YES.",
+            code="too_many_cells",
+        )
 
 
 @contextmanager
@@ -45,6 +92,7 @@ def open_raster(path: Path, any_format: bool = False) -> Iterator[rasterio.Datas
                     "export it as a GeoTIFF.",
                     code="unknown_crs",
                 )
+            _check_layout(dataset, path.name)
             yield dataset
     except rasterio.errors.RasterioError as error:
         # GDAL's own words, such as which tile of a VRT is missing, are in the error's cause.

@@ -1,7 +1,12 @@
 """Read and write layers of polygons or points."""
 
+import errno
 import json
+import os
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -9,8 +14,9 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from itcnb.core.errors import InputError
+from itcnb.core.errors import InputError, LimitError
 from itcnb.io.crs import WGS_84, first_wkt, horizontal
+from itcnb.io.folders.records import JsonLimits
 from itcnb.io.folders.staging import check_not_cut_short
 from itcnb.io.paths import existing_file, one_line, plain_name, signature
 from itcnb.io.tables.files import decode
@@ -26,6 +32,15 @@ _LARGEST_DEGREES = 180
 # pyogrio reads a path as a web address, in which these have a meaning.
 _AWKWARD = "!;"
 
+GEOJSON_LIMITS = JsonLimits(megabytes=100, values=10_000_000)
+MAX_FEATURES = 10_000_000
+#: Features times columns. An empty value takes no room in a file, but does in memory.
+MAX_LAYER_VALUES = 250_000_000
+
+# A GeoPackage is an SQLite database, and GDAL quotes the statement that failed.
+_SQL = re.compile(r"sqlite|\b(CREATE|INSERT|UPDATE|DELETE|SELECT|COMMIT|PRAGMA)\b|no such table")
+_WRITING_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
+
 
 def _is_layer_file(path: Path) -> bool:
     suffix = path.suffix.lower()
@@ -34,7 +49,19 @@ def _is_layer_file(path: Path) -> bool:
     return suffix in _GEOJSON_SUFFIXES
 
 
-def _read_only_layer(path: Path) -> gpd.GeoDataFrame:
+def _check_layer_size(name: str, features: int, columns: int) -> None:
+    cure = "export only the area and the columns that you need."
+    if features > MAX_FEATURES:
+        raise LimitError(f"{name} is over the limit of {MAX_FEATURES:,} features", cure)
+    if features * columns > MAX_LAYER_VALUES:
+        raise LimitError(
+            f"{name} has {features:,} features of {columns:,} columns, over the limit of "
+            f"{MAX_LAYER_VALUES:,} values",
+            cure,
+        )
+
+
+def _read_only_layer(path: Path, any_size: bool) -> gpd.GeoDataFrame:
     """The one layer of a Shapefile or a GeoPackage."""
     # A plain table in a GeoPackage has no type of geometry, and does not count.
     with plain_name(path, _AWKWARD) as name:
@@ -45,13 +72,19 @@ def _read_only_layer(path: Path) -> gpd.GeoDataFrame:
                 "export the one you mean, or in Python choose it with geopandas.read_file.",
                 code="ambiguous_layer",
             )
+        if not any_size:
+            layer = pyogrio.read_info(name, force_feature_count=True)
+            _check_layer_size(path.name, layer["features"], len(layer["fields"]))
         return gpd.read_file(name, on_invalid="fix")
 
 
 def _read_geojson(path: Path) -> gpd.GeoDataFrame:
-    document = json.loads(decode(path.read_bytes(), path.name))
+    data = GEOJSON_LIMITS.read(path, "export it as a GeoPackage, or only the area that you need.")
+    document = json.loads(decode(data, path.name))
     # The document is a collection of features, or a single one.
     features = document.get("features", [document])
+    columns = {name for feature in features for name in feature.get("properties") or ()}
+    _check_layer_size(path.name, len(features), len(columns))
     layer = gpd.GeoDataFrame.from_features(features)
 
     crs_entry = document.get("crs") or {}
@@ -64,8 +97,8 @@ def _read_geojson(path: Path) -> gpd.GeoDataFrame:
     return layer
 
 
-def read_layer(path: Path) -> gpd.GeoDataFrame:
-    """Read a Shapefile, a GeoPackage or GeoJSON."""
+def read_layer(path: Path, any_size: bool = False) -> gpd.GeoDataFrame:
+    """Read a Shapefile, a GeoPackage or GeoJSON. A survey's own crowns may be of `any_size`."""
     if not _is_layer_file(existing_file(path)):
         raise InputError(
             f"{path.name} is not a Shapefile, GeoPackage or GeoJSON",
@@ -82,8 +115,8 @@ def read_layer(path: Path) -> gpd.GeoDataFrame:
     try:
         if path.suffix.lower() in _GEOJSON_SUFFIXES:
             return _read_geojson(path)
-        return _read_only_layer(path)
-    except InputError:
+        return _read_only_layer(path, any_size)
+    except (InputError, LimitError):
         raise
     except Exception as error:
         # GDAL, shapely and the JSON parser each have errors of their own for a damaged file.
@@ -116,6 +149,24 @@ def valid_polygons(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
     return geometry.force_2d().make_valid(method="structure", keep_collapsed=False)
 
 
+@contextmanager
+def _without_sql(path: Path) -> Iterator[None]:
+    """Turn a failure to write a GeoPackage into the system's own error, such as a full disk."""
+    try:
+        with warnings.catch_warnings():
+            # GDAL also warns of each further statement that fails.
+            warnings.filterwarnings("ignore", message=f"(?s).*({_SQL.pattern})")
+            yield
+    except _WRITING_ERRORS as error:
+        if "disk is full" in str(error):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
+        if path.exists():
+            check_not_cut_short(path)
+        if _SQL.search(str(error)):
+            raise OSError("the GeoPackage could not be completed") from None
+        raise
+
+
 def write_layer(
     table: gpd.GeoDataFrame,
     path: Path,
@@ -133,7 +184,11 @@ def write_layer(
     if table.crs and first_wkt(table.crs) is None:
         # Polygons have no z, so they lose nothing with the CRS's third axis.
         table = table.set_crs(horizontal(table.crs), allow_override=True)
-    with warnings.catch_warnings(), plain_name(path, _AWKWARD, is_written=True) as name:
+    with (
+        warnings.catch_warnings(),
+        plain_name(path, _AWKWARD, is_written=True) as name,
+        _without_sql(name),
+    ):
         # A scan without a CRS already has a note that says so.
         warnings.filterwarnings("ignore", message="'crs' was not provided")
         table.to_file(

@@ -100,7 +100,7 @@ class Survey(Trees):
         from itcnb.io.vectors import read_layer
 
         announce("Reading the trees")
-        return read_layer(self._file(manifest.CROWNS))
+        return read_layer(self._file(manifest.CROWNS), any_size=True)
 
     @property
     def measures(self) -> pd.DataFrame:

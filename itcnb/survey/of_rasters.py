@@ -8,19 +8,29 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from itcnb.core.errors import InputError
+from itcnb.core.errors import InputError, LimitError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.notes import Cure, Option
 from itcnb.io.crs import SettledUnits
 from itcnb.io.folders import manifest
+from itcnb.io.geotiff import check_window
 from itcnb.io.rasters.canopy import is_extreme_filler, read_window
-from itcnb.io.rasters.mosaics import Mosaic, Window, make_mosaic, map_bounds, open_band, settle_band
+from itcnb.io.rasters.mosaics import (
+    BYTES_TO_READ_A_CELL,
+    Mosaic,
+    Window,
+    make_mosaic,
+    map_bounds,
+    open_band,
+    settle_band,
+)
 from itcnb.methods.base import Method
 from itcnb.prepare.scene import Scene, with_options
 from itcnb.survey.clouds.plan import check_span
@@ -45,6 +55,13 @@ CELLS = "cells"
 # A default tile is this many cells wide, which is a whole number of a GeoTIFF's own blocks. Even
 # the hungriest method then needs only a few hundred megabytes.
 _DEFAULT_SIDE = 768
+#: The cells of one survey. The widest survey, of 100 km each way, has 40 billion at 0.5 m.
+MAX_SURVEY_CELLS = 50_000_000_000
+#: Each tile is planned before the first one runs. The largest survey has fewer default tiles.
+MAX_TILES = 100_000
+# So many cells at the end of a raster's last row show whether its file is whole.
+_CELLS_OF_LAST_ROW = 100_000
+_CODES_OF_LIMITS = ("too_large", "too_many_cells")
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,20 +160,67 @@ def _widened(window: Window, margin: int) -> Window:
     return Window(rows, range(window.columns.start - margin, window.columns.stop + margin))
 
 
+def _cell_count(windows: list[Window]) -> int:
+    return sum(math.prod(window.shape) for window in windows)
+
+
+def _check_cell_count(windows: list[Window]) -> None:
+    cells = _cell_count(windows)
+    if cells > MAX_SURVEY_CELLS:
+        raise LimitError(
+            f"The rasters have {cells:,} cells, over the limit of {MAX_SURVEY_CELLS:,} for one "
+            "survey",
+            Cure("resample them to coarser cells, or run a part with {}.", Option("area")),
+            code="too_many_cells",
+        )
+
+
+def _places_of_tiles(windows: list[Window], side: int, resolution: float) -> set[tuple[int, int]]:
+    """The row and the column of each tile that reaches into any of the windows."""
+    too_many = LimitError(
+        f"Tiles of {side * resolution:g} m would be over the limit of {MAX_TILES:,} tiles",
+        Cure("give a larger {}, or run a part with {}.", Option("tile_size"), Option("area")),
+    )
+    places: set[tuple[int, int]] = set()
+    for rows, columns in windows:
+        tile_rows = range(rows.start // side, math.ceil(rows.stop / side))
+        tile_columns = range(columns.start // side, math.ceil(columns.stop / side))
+        if len(tile_rows) * len(tile_columns) > MAX_TILES:
+            raise too_many
+        places.update(product(tile_rows, tile_columns))
+        if len(places) > MAX_TILES:
+            raise too_many
+    return places
+
+
+def _windows_to_tile(mosaic: Mosaic, wanted: shapely.Geometry | None) -> list[Window]:
+    """The rasters; or the boxes around an area's polygons, if those have fewer cells."""
+    of_rasters = [part.window for part in mosaic.parts]
+    if wanted is None:
+        return of_rasters
+    polygons = [polygon for polygon in shapely.get_parts(wanted) if not polygon.is_empty]
+    # One cell more takes in the tiles that a polygon only touches.
+    boxes = [_widened(mosaic.window_over(polygon.bounds), 1) for polygon in polygons]
+    of_area = [box.overlap(mosaic.whole) for box in boxes]
+    of_area = [window for window in of_area if all(window.shape)]
+    return min(of_rasters, of_area, key=_cell_count)
+
+
 def lay_tiles(
     mosaic: Mosaic, side: int, buffer: float, inputs: SharedInputs, workspace: Workspace
 ) -> list[RasterJob]:
     """A job for each tile that a raster reaches, and the area too, from the north-west on."""
-    places = set()
-    for part in mosaic.parts:
-        rows, columns = part.window
-        tile_rows = range(rows.start // side, math.ceil(rows.stop / side))
-        tile_columns = range(columns.start // side, math.ceil(columns.stop / side))
-        places |= {(row, column) for row in tile_rows for column in tile_columns}
-
     area = inputs.options.area
     wanted = area.in_frame(mosaic.frame).widened(0) if area else None
+    windows = _windows_to_tile(mosaic, wanted)
+    _check_cell_count(windows)
+    places = _places_of_tiles(windows, side, mosaic.grid.resolution)
+
     margin = math.ceil(buffer / mosaic.grid.resolution)
+    rows, columns = (min(length, side + 2 * margin) for length in mosaic.grid.shape)
+    cure = Cure("give a smaller {} or {}.", Option("tile_size"), Option("buffer"))
+    check_window("a tile with its buffer", (rows, columns), BYTES_TO_READ_A_CELL, cure)
+
     jobs = []
     for row, column in sorted(places):
         square = Window(
@@ -165,7 +229,9 @@ def lay_tiles(
         core = square.overlap(mosaic.whole)
         if wanted is None or wanted.intersects(shapely.box(*mosaic.bounds_of(core))):
             buffered = _widened(core, margin).overlap(mosaic.whole)
-            jobs.append(RasterJob(mosaic.within(buffered), core, buffered, inputs, workspace))
+            nearby = mosaic.within(buffered)
+            if nearby.within(core).parts:
+                jobs.append(RasterJob(nearby, core, buffered, inputs, workspace))
     return jobs
 
 
@@ -235,13 +301,15 @@ def _open_mosaic(request: Request) -> tuple[Mosaic, Failures]:
             if len(request.scans.files) > 1:
                 # A file that was cut off would spoil every tile that it reaches, not just its own.
                 rows, columns = band.shape
-                band.read(slice(rows - 1, rows), slice(0, columns))
+                first_column = max(columns - _CELLS_OF_LAST_ROW, 0)
+                band.read(slice(rows - 1, rows), slice(first_column, columns))
             bands[name] = band
             settled[name] = units
-        except InputError as error:
+        except (InputError, LimitError) as error:
             failures[name] = error.note
     if not bands:
-        raise InputError(with_first_reason("No file could be read.", failures))
+        reason = with_first_reason("No file could be read.", failures)
+        raise LimitError(reason) if reason.code in _CODES_OF_LIMITS else InputError(reason)
 
     failures |= misfits({name: _system_of(units) for name, units in settled.items()})
     alike = {name: band for name, band in bands.items() if name not in failures}

@@ -2,7 +2,7 @@
 
 Each step's file is named by a key, which is a hash of everything that went into the step, and it
 appears only when it is complete. A step is therefore done if its file exists and is unharmed, and
-safe to run twice.
+safe to run twice. A file that a power cut has harmed is made again, so none is flushed to the disk.
 
 An identity is plain data that goes into a step's key, and changes when the thing itself does.
 """
@@ -26,6 +26,7 @@ import numpy as np
 
 import itcnb
 from itcnb.core.notes import note_from_record, note_record
+from itcnb.io.folders.records import CURE_FOR_WRITING, RECORD_LIMITS, read_json
 from itcnb.io.folders.staging import replacing
 from itcnb.io.rasters.images import Image
 from itcnb.methods.base import Method
@@ -78,15 +79,16 @@ class Workspace:
         return self.folder / f"{key}.{kind}"
 
     def write_json(self, key: str, content: Any) -> None:
-        with replacing(self.path(key, "json")) as scratch:
-            scratch.write_text(json.dumps(content), encoding="utf-8")
+        data = json.dumps(content).encode()
+        RECORD_LIMITS.check(data, "The record of one of the survey's steps", CURE_FOR_WRITING)
+        with replacing(self.path(key, "json"), flush=False) as scratch:
+            scratch.write_bytes(data)
 
     def read_json(self, key: str, default: Any = None) -> Any:
         """What `write_json` stored, or `default` if that is missing or damaged."""
         try:
-            text = self.path(key, "json").read_text(encoding="utf-8")
-            return json.loads(text)
-        except (OSError, ValueError):
+            return read_json(self.path(key, "json"))
+        except (OSError, ValueError, RecursionError):
             return default
 
     def write_record(self, key: str, record: Any) -> None:
@@ -105,12 +107,15 @@ class Workspace:
             return False
         try:
             with zipfile.ZipFile(self.path(key, "npz")) as arrays:
-                return arrays.testzip() is None
+                # Ours are not compressed, and so take no more memory than their size on the disk.
+                kinds = [member.compress_type for member in arrays.infolist()]
+                is_plain = all(kind == zipfile.ZIP_STORED for kind in kinds)
+                return is_plain and arrays.testzip() is None
         except (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile):
             return False
 
     def write_arrays(self, key: str, arrays: dict[str, Any]) -> None:
-        with replacing(self.path(key, "npz")) as scratch, scratch.open("wb") as file:
+        with replacing(self.path(key, "npz"), flush=False) as scratch, scratch.open("wb") as file:
             np.savez(file, **arrays)
 
     @contextmanager

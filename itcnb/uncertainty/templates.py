@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.errors import InputError, LimitError, ParameterError
 from itcnb.core.geometry.alpha import alpha_shape
 from itcnb.core.notes import Cure, Option
 from itcnb.core.runtime.threads import map_threads
+from itcnb.io.archives import check_unpacked_size, open_zip
 from itcnb.io.folders.staging import replacing
 from itcnb.io.paths import existing_file
 from itcnb.results.result import Result
@@ -21,6 +22,11 @@ from itcnb.uncertainty.segments import Features, Segments, ShapeSettings, tree_s
 from itcnb.uncertainty.voxels import VoxelBox, VoxelShape, voxelize
 
 FORMAT_VERSION = 1
+#: The size of a saved library once it is unpacked.
+MAX_LIBRARY_BYTES = 500_000_000
+# Room for what the file holds besides the arrays' values.
+_HEADER_BYTES = 4096
+_CURE_FOR_SIZE = "build the library from fewer plots."
 
 _MILLIMETRES_PER_METRE = 1000
 # Coordinates often fall on exactly half a millimetre, where the least noise would round them
@@ -37,6 +43,9 @@ _SIGNS_OF_DAMAGE = (
     IndexError,
     OSError,
     EOFError,
+    RuntimeError,
+    # An array's header may promise far more than the file holds.
+    MemoryError,
     zipfile.BadZipFile,
     zlib.error,
 )
@@ -221,8 +230,17 @@ class TemplateLibrary:
         -------
         Path
             The file, for `load`.
+
+        Raises
+        ------
+        LimitError
+            If the library takes over 500 MB, so that `load` would refuse it.
         """
         path = Path(path)
+        array_bytes = sum(np.asarray(values).nbytes for values in vars(self).values())
+        if array_bytes + _HEADER_BYTES > MAX_LIBRARY_BYTES:
+            cause = f"The library is over the limit of {MAX_LIBRARY_BYTES / 1e6:g} MB"
+            raise LimitError(cause, _CURE_FOR_SIZE)
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, itcnb_templates_version=FORMAT_VERSION, **vars(self))
         return path
@@ -245,9 +263,13 @@ class TemplateLibrary:
         ------
         InputError
             If the file is missing, damaged, or from a newer itcnb.
+        LimitError
+            If it unpacks to over 500 MB.
         """
         path = existing_file(path)
         try:
+            with open_zip(path, _CURE_FOR_SIZE) as archive:
+                check_unpacked_size(archive, archive.infolist(), MAX_LIBRARY_BYTES, _CURE_FOR_SIZE)
             # Unpickling could run code from the file, so only plain arrays are accepted.
             with np.load(path, allow_pickle=False) as file:
                 arrays = dict(file)
@@ -257,6 +279,8 @@ class TemplateLibrary:
                 library = cls(upper_share=upper_share, **arrays)
                 library._check_sizes()
                 return library
+        except LimitError:
+            raise
         except _SIGNS_OF_DAMAGE:
             raise InputError(
                 f"{path.name} is damaged or is no template library",
@@ -271,6 +295,8 @@ class TemplateLibrary:
 
     def _check_sizes(self) -> None:
         """Refuse arrays that do not fit each other: compiled code reads them without checking."""
+        if self.boxes.shape[1:] != (len(VoxelBox._fields),):
+            raise ValueError("the boxes have other columns")
         first_count = VoxelBox._fields.index("x_count")
         counts = self.boxes[:, first_count:]
         if not ((counts >= 1).all() and (counts % 1 == 0).all()):

@@ -13,6 +13,7 @@ from typing import Any
 from itcnb._compat.panel import LimitedDropper
 from itcnb.core.errors import InputError, LimitError, ParameterError
 from itcnb.core.notes import revised
+from itcnb.io.archives import check_unpacked_size, open_zip
 from itcnb.io.clouds.las_reading import open_las
 from itcnb.io.folders import manifest
 from itcnb.io.geotiff import open_raster
@@ -48,6 +49,9 @@ _PLAIN_NAME = re.compile(r"[\w -]+")
 _WELL_KNOWN_TEXT = re.compile(r"[A-Z_]+\[")
 # Most of a result is compressed already, so it grows little when it is unpacked.
 _MOST_UNPACKED_BYTES = 4 * MAX_UPLOAD_MB * 1_000_000
+# The points and cells of all the files of a result, which has a few maps beside its scan.
+_MOST_IN_A_RESULT = 10 * MAX_UPLOAD_POINTS
+_CURE_FOR_LARGE_ARCHIVE = "unpack it, and run itcnb app on that."
 
 # The folder of each upload that is still on disk, whoever sent it.
 _upload_folders: set[Path] = set()
@@ -189,13 +193,9 @@ def _members(archive: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
 
 def _unpack(path: Path, folder: Path) -> None:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with open_zip(path, _CURE_FOR_LARGE_ARCHIVE) as archive:
             members = _members(archive, path.name)
-            if sum(member.file_size for member in members) > _MOST_UNPACKED_BYTES:
-                raise LimitError(
-                    f"{path.name} is too large for the page",
-                    "unpack it, and run itcnb app on that.",
-                )
+            check_unpacked_size(archive, members, _MOST_UNPACKED_BYTES, _CURE_FOR_LARGE_ARCHIVE)
             for member in members:
                 target = folder / PurePosixPath(member.filename).name
                 with archive.open(member) as packed, target.open("wb") as unpacked:
@@ -218,6 +218,20 @@ def _keeps_to_its_folder(run: dict[str, Any]) -> bool:
         return False
 
 
+def _check_sizes(folder: Path, name: str) -> None:
+    """Refuse a result with a file that is too large, or with very many that each are not."""
+    total = 0
+    for file in folder.iterdir():
+        check_size(file)
+        total += _declared_count(file)
+        if total > _MOST_IN_A_RESULT:
+            raise LimitError(
+                f"{name} is over the page's limit of {_MOST_IN_A_RESULT:,} points and cells in all",
+                _CURE_FOR_LARGE_ARCHIVE,
+                code="too_many_cells",
+            )
+
+
 def open_archive(path: Path) -> Result:
     """The result in a zip file, such as the dashboard's own download."""
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
@@ -234,8 +248,7 @@ def open_archive(path: Path) -> Result:
             if not _keeps_to_its_folder(run):
                 cause = f"The run.json in {path.name} is damaged"
                 raise InputError(cause, "download it again.", code="damaged_file")
-            for file in folder.iterdir():
-                check_size(file)
+            _check_sizes(folder, path.name)
             return load(folder)
         except InputError as error:
             cause = error.cause.replace(str(folder), path.name)

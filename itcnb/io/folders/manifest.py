@@ -1,19 +1,22 @@
 """run.json: what a result folder holds, and how it was made."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import itcnb
-from itcnb.core.errors import InputError
+from itcnb.core.errors import InputError, LimitError
 from itcnb.core.notes import as_note, note_from_record, note_record, revised
+from itcnb.io.folders.records import CURE_FOR_READING, CURE_FOR_WRITING, read_json
+from itcnb.io.folders.records import write_json as write_json
 from itcnb.io.folders.staging import MANIFEST, replacing, settle
 
 #: Tells our run.json from another program's file of the same name.
 FORMAT = "itcnb-result"
 #: A folder with a higher version is refused, because we might misread it.
 FORMAT_VERSION = 3
+#: The notes and failures of one run.json. Each takes far more memory than its text.
+MAX_NOTES = 100_000
 
 # The files of a result folder.
 POINTS = "points.laz"
@@ -106,16 +109,15 @@ def _with_notes_restored(content: dict[str, Any]) -> dict[str, Any]:
     return content
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Write a record that people can read too."""
-    # A setting that JSON cannot hold, such as a function, is written as its repr.
-    text = json.dumps(content, indent=2, ensure_ascii=False, default=repr)
-    # A byte of a file's name that is not UTF-8 becomes an escape, which JSON reads back as it was.
-    path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+def _check_note_count(content: dict[str, Any], name: str, cure: str) -> None:
+    failures = content["failures"] if content["kind"] == "survey" else {}
+    if len(content["notes"]) + len(failures) > MAX_NOTES:
+        raise LimitError(f"{name} is over the limit of {MAX_NOTES:,} notes and failures", cure)
 
 
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
     """Write run.json, listing the other files in the folder."""
+    _check_note_count(content, f"The new {MANIFEST}", CURE_FOR_WRITING)
     head = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -137,10 +139,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     settle(folder)
     try:
-        # This encoding passes over the byte-order mark that some editors add.
-        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        content = read_json(path)
         format_name = content["format"]
         version = int(content["format_version"])
+    except LimitError:
+        raise
     except OSError:
         raise InputError(
             f"{folder} has no {MANIFEST}", "name a folder that itcnb wrote.", code="missing_file"
@@ -157,6 +160,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     if not _is_complete(content):
         raise _not_our_manifest(path)
+    _check_note_count(content, MANIFEST, CURE_FOR_READING)
     try:
         return _with_notes_restored(content)
     except TypeError:
@@ -168,11 +172,13 @@ def earlier_files(
 ) -> set[str]:
     """The files in a folder that an earlier run's record lists, which a new run may replace."""
     try:
-        content = json.loads((folder / record).read_text(encoding="utf-8-sig"))
+        content = read_json(folder / record)
         if content["format"] != format_name or int(content["format_version"]) > newest:
             return set()
         # Only the last part of each name counts, so that the list cannot lead out of the folder.
         return {record, *(Path(name).name for name in content.get("files", []))}
+    except LimitError:
+        raise
     except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         return set()
 

@@ -8,21 +8,26 @@ what is being done. Deleting the journal is the one step that makes the change c
 exists, `undo` can put everything back: at once after an error, or at the next reading or writing
 after the process was killed.
 
+A power cut may keep a later step and lose an earlier one. So each stage is flushed to the disk
+before the next begins.
+
 A lock keeps other runs out. It is the operating system's own, so it always ends with its process.
 """
 
 import errno
-import json
 import os
 import shutil
 import sys
 import time
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from itcnb.core.errors import InputError, ItcnbError, OutputError
+from itcnb.io.folders.flushing import flush_file, flush_folder, make_folder
+from itcnb.io.folders.records import read_json, write_json
 from itcnb.io.paths import one_line
 
 _LOCK = ".itcnb-lock"
@@ -40,6 +45,8 @@ MANIFEST = "run.json"
 _WRITING_LIBRARIES = ("pyogrio", "rasterio", "lazrs", "laspy")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _PROBE_BYTES = 65_536
+# A library may take back its last write as it fails, so a full disk can have this much room again.
+_NEXT_TO_NO_BYTES = 2**20
 
 
 class FolderBusyError(OutputError):
@@ -101,6 +108,21 @@ def _journal(folder: Path) -> Path:
     return folder / _ASIDE / _JOURNAL
 
 
+def _names_in_journal(folder: Path) -> list[str]:
+    """The files that an unfinished swap was adding."""
+    try:
+        # Only the last part of a name counts, so that the list cannot lead out of the folder.
+        return [Path(name).name for name in read_json(_journal(folder))]
+    except ItcnbError:
+        raise
+    except (ValueError, TypeError, RecursionError):
+        raise InputError(
+            f"Saving to {folder} was cut off, and its journal is damaged",
+            f"move the files in {_ASIDE} back into the folder, and delete {_ASIDE}.",
+            code="damaged_file",
+        ) from None
+
+
 def undo(folder: Path) -> None:
     """Put back what an unfinished swap moved, and clear up after any. The folder must be locked.
 
@@ -108,31 +130,67 @@ def undo(folder: Path) -> None:
     """
     aside = folder / _ASIDE
     if _journal(folder).exists():
-        for name in json.loads(_journal(folder).read_text(encoding="utf-8")):
-            # Only the last part of a name counts, so that the list cannot lead out of the folder.
-            (folder / Path(name).name).unlink(missing_ok=True)
+        for name in _names_in_journal(folder):
+            (folder / name).unlink(missing_ok=True)
         for file in sorted(aside.iterdir()):
             if file.name != _JOURNAL:
                 file.replace(folder / file.name)
+        flush_folder(folder)
         _journal(folder).unlink()
-    shutil.rmtree(aside, ignore_errors=True)
+    if aside.exists():
+        # The journal must be gone for good before any of the files that it would put back.
+        flush_folder(aside)
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _stored_names(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    """For each name that exists in a folder, the folder's own spelling of it.
+
+    On Windows and macOS, North.laz and north.laz are usually one file.
+    """
+    listed = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    by_folded = {_folded(name): name for name in listed}
+    return {
+        name: name if name in listed else by_folded.get(_folded(name), name)
+        for name in names
+        if (folder / name).exists()
+    }
+
+
+def _begin_journal(staging: Path, folder: Path, new_names: list[str]) -> None:
+    """The journal lists the names that are new. Every other file comes back over its successor."""
+    (folder / _ASIDE).mkdir()
+    draft = staging / _JOURNAL
+    write_json(draft, new_names)
+    flush_file(draft)
+    draft.replace(_journal(folder))
+    flush_folder(folder / _ASIDE)
+    flush_folder(folder)
 
 
 def swap(staging: Path, folder: Path, outdated: Iterable[str] = ()) -> None:
     """Move the files of `staging` into a locked folder, and take the `outdated` ones out of it."""
     incoming = sorted(file.name for file in staging.iterdir())
-    outgoing = sorted(name for name in {*incoming, *outdated} if (folder / name).is_file())
+    present = _stored_names(folder, {*incoming, *outdated})
+    outgoing = sorted({name for name in present.values() if (folder / name).is_file()})
+    for name in incoming:
+        flush_file(staging / name)
+    flush_folder(staging)
+
     aside = folder / _ASIDE
     try:
-        aside.mkdir()
-        # The journal lists the names that are new. Every other file comes back over its successor.
-        draft = staging / _JOURNAL
-        draft.write_text(json.dumps(sorted({*incoming} - {*outgoing})), encoding="utf-8")
-        draft.replace(_journal(folder))
+        _begin_journal(staging, folder, [name for name in incoming if name not in present])
         for name in outgoing:
             (folder / name).replace(aside / name)
+        flush_folder(aside)
+        flush_folder(folder)
         for name in incoming:
             (staging / name).replace(folder / name)
+        flush_folder(folder)
         _journal(folder).unlink()
     finally:
         # If this fails too, the journal stays, and whoever comes next tries again.
@@ -153,7 +211,7 @@ def settle(folder: Path) -> None:
                     f"{folder} is being written", "open it when that is done.", code="folder_busy"
                 ) from None
             time.sleep(_PAUSE)
-        except (OSError, ValueError) as error:
+        except OSError as error:
             raise InputError(
                 f"Saving to {folder} was cut off, and the earlier files cannot be put back from "
                 f"{_ASIDE} ({error})",
@@ -163,10 +221,21 @@ def settle(folder: Path) -> None:
             ) from None
 
 
+def _is_disk_full(place: Path) -> bool:
+    try:
+        return shutil.disk_usage(place if place.is_dir() else place.parent).free < _NEXT_TO_NO_BYTES
+    except OSError:
+        return False
+
+
 def _refusal(place: Path, error: Exception) -> OutputError:
     """The place, the cause and the cure."""
     cause = getattr(error, "strerror", None) or one_line(error)
     number = getattr(error, "errno", None)
+    if number is None and _is_disk_full(place):
+        # A library's words for this tell only which of its own steps failed.
+        number = errno.ENOSPC
+        cause = os.strerror(number)
     # A rename names two files. The one in the folder itself is the user's.
     named = [getattr(error, name, None) for name in ("filename", "filename2")]
     held = [Path(name) for name in named if isinstance(name, str) and Path(name).is_file()]
@@ -215,7 +284,7 @@ def claimed(folder: Path) -> Iterator[None]:
     """Make a folder if need be, keep other runs out of it, and mend what a killed one left."""
     with writing_to(folder):
         is_new_folder = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         try:
             with locked(folder):
                 undo(folder)
@@ -237,23 +306,35 @@ def staged(folder: Path, earlier: Iterable[str] = ()) -> Iterator[Path]:
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir()
     try:
-        yield staging
+        # A full disk can be recognised only while the new files are still on it.
+        with writing_to(folder):
+            yield staging
         swap(staging, folder, earlier)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch name that becomes `path` only if the block succeeds."""
+def replacing(path: Path, flush: bool = True) -> Iterator[Path]:
+    """A scratch name that becomes `path` only if the block succeeds.
+
+    Go without the `flush` only for a file that is checked when it is read, and can be made again.
+    """
+    # A staged file is flushed by the swap.
+    flush = flush and path.parent.name != _STAGING
     with writing_to(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         # The random part keeps two writers apart. The ending stays, as libraries go by it.
         random_part = os.urandom(4).hex()
         scratch = path.with_name(f".{random_part}-{path.name}")
         try:
-            yield scratch
+            with writing_to(path):
+                yield scratch
+            if flush:
+                flush_file(scratch)
             scratch.replace(path)
+            if flush:
+                flush_folder(path.parent)
         finally:
             scratch.unlink(missing_ok=True)
 
@@ -267,16 +348,16 @@ def check_targets(
     earlier run wrote there.
     """
     input_paths = {path.resolve() for path in inputs}
-    replaceable = set(ours)
-    for name in names:
-        target = folder / name
-        if target.resolve() in input_paths:
+    replaceable = set(_stored_names(folder, ours).values())
+    for name, stored_name in _stored_names(folder, names).items():
+        target = folder / stored_name
+        if not input_paths.isdisjoint([target.resolve(), (folder / name).resolve()]):
             raise OutputError(
                 f"{target} is an input and would be overwritten",
                 "choose another folder.",
                 code="would_overwrite",
             )
-        if target.is_dir() or (target.exists() and name not in replaceable):
+        if target.is_dir() or stored_name not in replaceable:
             raise OutputError(
                 f"{target} exists and is not from itcnb",
                 "move it, or choose another folder.",

@@ -32,11 +32,11 @@ class NoOverlapError(InputError):
     code = "no_overlap"
 
 
-def _open_source(source: Any) -> ImageSource:
+def _open_source(source: Any, named_bands: int) -> ImageSource:
     if isinstance(source, str | PathLike):
-        return FileSource(Path(source))
+        return FileSource(Path(source), named_bands)
     if is_data_array(source):
-        return ArraySource(source)
+        return ArraySource(source, named_bands)
     raise InputError(
         f"A {type(source).__name__} is no image",
         "give a GeoTIFF or a DataArray.",
@@ -62,6 +62,9 @@ class Image:
     A plain path does as well wherever an image is taken; use this class to add what the file
     does not say.
 
+    A last band that is constant, or holds only 0 and a value such as 255, is taken as a mask and
+    not as a colour, unless you or the file give it a wavelength. Three bands are always colours.
+
     Parameters
     ----------
     source : path or DataArray
@@ -81,7 +84,7 @@ class Image:
     crs : pyproj.CRS or None
         Its CRS. Without one, it is taken to have the scan's.
     count : int
-        The number of bands, not counting an alpha band.
+        The number of bands, not counting an alpha band or a mask.
 
     Raises
     ------
@@ -113,7 +116,8 @@ class Image:
     def __init__(
         self, source: Any, wavelengths: Sequence[float] | None = None, scale: float | None = None
     ) -> None:
-        self._source = _open_source(source)
+        named_bands = 0 if wavelengths is None else len(wavelengths)
+        self._source = _open_source(source, named_bands)
         # The path is made absolute, since a survey's workers have working folders of their own.
         is_file = isinstance(source, str | PathLike)
         self.path = Path(source).expanduser().absolute() if is_file else None
@@ -133,7 +137,8 @@ class Image:
 
     def __repr__(self) -> str:
         rows, columns = self._source.shape
-        return f"Image {self.name}: {self.count} bands of {columns} × {rows} pixels"
+        mask = ", and a mask" if self._source.mask else ""
+        return f"Image {self.name}: {self.count} bands of {columns} × {rows} pixels{mask}"
 
     @property
     def is_8_bit(self) -> bool:

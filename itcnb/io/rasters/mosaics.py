@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import shapely
 
-from itcnb.core.errors import InputError, check_cells
+from itcnb.core.errors import TILING_ADVICE, InputError, check_cells
 from itcnb.core.geometry.grid import Frame, Grid
 from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.units import UNITS
 from itcnb.io.areas import Area
 from itcnb.io.crs import Georeference, SettledUnits, as_crs, assuming_degrees, settle_units
-from itcnb.io.geotiff import array_georeference, data_bands, open_raster
+from itcnb.io.geotiff import array_georeference, check_window, data_bands, open_raster
 from itcnb.io.paths import existing_file, is_data_array
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ _SMALLEST_CELL = 1e-3
 _RESOLUTION_DECIMALS = 9
 # On a stretched map, cells that are square to within this share are taken as they are.
 _NEARLY_SQUARE = 0.01
+#: The memory that a cell takes while it is read, converted and cleaned.
+BYTES_TO_READ_A_CELL = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,6 +270,8 @@ class Mosaic:
     def read(self, window: Window) -> Cells:
         """A window's cells, with NaN where no raster has data. Of two, the higher counts."""
         check_cells(*window.shape, self.grid.resolution)
+        cure = Cure("use a coarser resolution or {}", TILING_ADVICE)
+        check_window("the canopy model", window.shape, BYTES_TO_READ_A_CELL, cure)
         metres = np.full(window.shape, np.nan)
         stored = np.full(window.shape, np.nan, np.float32)
         for part in self.within(window).parts:

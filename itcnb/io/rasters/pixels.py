@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from itcnb.core.errors import TILING_ADVICE, LimitError
 from itcnb.core.geometry.grid import Frame, Grid
+from itcnb.core.notes import Cure
 from itcnb.io.crs import as_crs, horizontal
-from itcnb.io.geotiff import array_georeference, data_bands, open_raster
+from itcnb.io.geotiff import array_georeference, check_window, data_bands, open_raster
+from itcnb.io.rasters.masks import Mask, find_mask
 
 if TYPE_CHECKING:
     import pyproj
@@ -43,6 +46,11 @@ _PLACEHOLDER_CRS = "EPSG:3857"
 _BORDER = 1
 # A fine image is coarsened as it is read, but at least this many pixels stay across each cell.
 _PIXELS_KEPT_PER_CELL = 3
+#: The pixels under one scan or tile. Coarsening them saves memory, but each still has to be read.
+MAX_PIXELS_UNDER_SCAN = 10_000_000_000
+# A value is held as stored, as a float, and as a float with its gaps marked.
+_BYTES_TO_READ_A_VALUE = 12
+_CURE_FOR_SIZE = Cure("resample the image to coarser pixels, or {}", TILING_ADVICE)
 
 
 def _stated_number(tags: Mapping[str, str], description: str) -> float | None:
@@ -113,14 +121,21 @@ def _wavelength_in_file(file: rasterio.DatasetReader, band_number: int) -> float
 
 
 class FileSource:
-    """A GeoTIFF. It is opened anew for each read, so that it can be sent to another process."""
+    """A GeoTIFF. It is opened anew for each read, so that it can be sent to another process.
 
-    def __init__(self, path: Path) -> None:
+    The user has given a wavelength to the first `named_bands`, so none of those is a mask.
+    """
+
+    def __init__(self, path: Path, named_bands: int = 0) -> None:
+        self.name = path.name
         self._path = path.expanduser().absolute()
         with open_raster(path) as file:
             self._band_numbers = data_bands(file)
-            self.band_count = len(self._band_numbers)
-            self.wavelengths = [_wavelength_in_file(file, band) for band in self._band_numbers]
+            stated = [_wavelength_in_file(file, band) for band in self._band_numbers]
+            is_last_named = named_bands >= len(stated) or stated[-1]
+            self.mask = None if is_last_named else self._find_mask(file)
+            self.band_count = len(stated) - bool(self.mask)
+            self.wavelengths = stated[: self.band_count]
             self.shape = file.shape
             self.transform = file.transform
             self.crs = as_crs(file.crs or None)
@@ -131,6 +146,15 @@ class FileSource:
             self.is_8_bit = file.dtypes[0] == "uint8"
             self._is_photograph = _is_photograph(file.dtypes[0], self.band_count)
 
+    def _find_mask(self, file: rasterio.DatasetReader) -> Mask | None:
+        from rasterio.windows import Window
+
+        def read_stored(bands: list[int], rows: slice, columns: slice) -> np.ndarray:
+            numbers = [self._band_numbers[band] for band in bands]
+            return file.read(numbers, window=Window.from_slices(rows, columns))
+
+        return find_mask(read_stored, len(self._band_numbers), file.shape, file.nodata)
+
     def read(self, bands: Sequence[int], rows: slice, columns: slice, step: int) -> np.ndarray:
         """A window as (band, y, x), averaged over blocks of `step` pixels; NaN for no data."""
         from rasterio.enums import Resampling
@@ -138,48 +162,65 @@ class FileSource:
 
         window = Window.from_slices(rows, columns)
         bands_read = range(self.band_count) if self._is_photograph else bands
-        shape = (len(bands_read), math.ceil(window.height / step), math.ceil(window.width / step))
+        numbers = [self._band_numbers[band] for band in bands_read]
+        if self.mask:
+            numbers.append(self._band_numbers[-1])
+        shape = (math.ceil(window.height / step), math.ceil(window.width / step))
+        check_window(self.name, shape, len(numbers) * _BYTES_TO_READ_A_VALUE, _CURE_FOR_SIZE)
         with open_raster(self._path) as file:
-            masked = file.read(
-                indexes=[self._band_numbers[band] for band in bands_read],
+            stored = file.read(
+                indexes=numbers,
                 window=window,
-                out_shape=shape,
+                out_shape=(len(numbers), *shape),
                 masked=True,
                 resampling=Resampling.average,
             )
+        masked = stored[: len(bands_read)]
         if self._is_photograph:
-            all_bands = _without_empty_pixels(masked.data, np.ma.getmaskarray(masked))
-            return all_bands[list(bands)]
-        values = masked.astype(np.float32).filled(np.nan)
-        return np.where(values <= _FILLER, np.nan, values)
+            values = _without_empty_pixels(masked.data, np.ma.getmaskarray(masked))[list(bands)]
+        else:
+            values = masked.astype(np.float32).filled(np.nan)
+            values = np.where(values <= _FILLER, np.nan, values)
+        return self.mask.applied(values, stored.data[-1]) if self.mask else values
 
 
 class ArraySource:
     """A DataArray with the dimensions y and x, and usually a third for its bands."""
 
-    def __init__(self, array: xr.DataArray) -> None:
+    def __init__(self, array: xr.DataArray, named_bands: int = 0) -> None:
+        self.name = "the image"
         self.transform, crs = array_georeference(array)
         self.crs = as_crs(crs or None)
         with_bands = array if array.ndim == 3 else array.expand_dims("band")
         self.array = with_bands.transpose(..., "y", "x")
-        self.band_count = len(self.array)
         self.wavelengths: list[float | None] = [None]
         if "wavelength" in array.coords:
             self.wavelengths = list(array["wavelength"].values)
         self.shape = self.array.shape[1:]
+        self.mask = None
+        if not (named_bands >= len(self.array) or self.wavelengths[-1]):
+            self.mask = find_mask(self._stored, len(self.array), self.shape, self.array.rio.nodata)
+        self.band_count = len(self.array) - bool(self.mask)
         self.scale = None
         self.offset = 0.0
         self.is_float = array.dtype.kind == "f"
         self.is_8_bit = array.dtype == np.uint8
 
+    def _stored(self, bands: Sequence[int], rows: slice, columns: slice) -> np.ndarray:
+        return self.array[list(bands), rows, columns].values
+
     def read(self, bands: Sequence[int], rows: slice, columns: slice, step: int) -> np.ndarray:
         """A window as (band, y, x); NaN for no data. It is in memory, so `step` is not needed."""
+        # An array may be a lazy one, which is only now read from its file.
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
+        check_window(self.name, shape, max(len(bands), 1) * _BYTES_TO_READ_A_VALUE, _CURE_FOR_SIZE)
         if _is_photograph(self.array.dtype, self.band_count):
-            stored = self.array[:, rows, columns].values
-            all_bands = _without_empty_pixels(stored, stored == self.array.rio.nodata)
-            return all_bands[list(bands)]
-        values = self.array[list(bands), rows, columns].values.astype(np.float32)
-        return np.where(values == self.array.rio.nodata, np.nan, values)
+            stored = self._stored(range(self.band_count), rows, columns)
+            values = _without_empty_pixels(stored, stored == self.array.rio.nodata)[list(bands)]
+        else:
+            values = self._stored(bands, rows, columns).astype(np.float32)
+            values = np.where(values == self.array.rio.nodata, np.nan, values)
+        return self.mask.applied(values, self._stored([-1], rows, columns)) if self.mask else values
 
 
 ImageSource = FileSource | ArraySource
@@ -243,6 +284,14 @@ def mean_in_cells(
     if rows.stop <= rows.start or columns.stop <= columns.start:
         return aligned
 
+    pixel_count = int(rows.stop - rows.start) * int(columns.stop - columns.start)
+    if pixel_count > MAX_PIXELS_UNDER_SCAN:
+        raise LimitError(
+            f"The scan covers {pixel_count:,} pixels of {source.name}, over the limit of "
+            f"{MAX_PIXELS_UNDER_SCAN:,}",
+            _CURE_FOR_SIZE,
+            code="too_many_cells",
+        )
     pixels_per_cell = np.ptp(corner_columns) / grid.shape[1]
     step = max(1, int(pixels_per_cell / _PIXELS_KEPT_PER_CELL))
     values = source.read(bands, rows, columns, step)

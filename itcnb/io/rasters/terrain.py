@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from itcnb.core.errors import InputError, ParameterError, check_cells
+from itcnb.core.errors import TILING_ADVICE, InputError, ParameterError
 from itcnb.core.geometry.grid import Frame, lowest_per_cell
 from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.core.units import FOOT, UNITS, metres_per
 from itcnb.io.crs import as_crs, axis_units, horizontal
-from itcnb.io.rasters.mosaics import open_band
+from itcnb.io.geotiff import check_window
+from itcnb.io.rasters.mosaics import BYTES_TO_READ_A_CELL, open_band
 
 # No land lies outside these elevations in metres, so other values are fillers for missing cells.
 _LOWEST_LAND = -500
@@ -206,8 +207,9 @@ class Terrain:
 
     def _read(self, rows: slice, columns: slice) -> np.ndarray:
         """A window in metres, with NaN for the fillers that the file does not declare."""
-        cell_size = abs(self._band.transform.a)
-        check_cells(rows.stop - rows.start, columns.stop - columns.start, cell_size)
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
+        cure = Cure("resample the terrain model to coarser cells, or {}", TILING_ADVICE)
+        check_window(self.name, shape, BYTES_TO_READ_A_CELL, cure)
         stored = self._band.read(rows, columns)
         metres = (stored * self._band.scale + self._band.offset) * self.z_unit
         metres[(metres < _LOWEST_LAND) | (metres > _HIGHEST_LAND)] = np.nan

@@ -68,7 +68,7 @@ def possible_values(text: str) -> dict[str, float]:
 
 def count_numbers(cells: Iterable[str]) -> int:
     """How many of the cells can be read as a number."""
-    return sum(1 for cell in cells if possible_values(cell))
+    return sum(1 for cell in cells if cell and possible_values(cell))
 
 
 def is_missing(text: str) -> bool:

@@ -1,7 +1,7 @@
 """Text files and Excel workbooks, in and out.
 
-They are read as rows of cells, in any encoding and at any separator. They are written so that a
-user's text stays text, and is never run as a formula.
+Text is read as rows of cells, in any encoding and at any separator; `workbooks` reads the others.
+Both are written so that a user's text stays text, and is never run as a formula.
 """
 
 import codecs
@@ -10,13 +10,14 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyproj
 
-from itcnb.core.errors import InputError
+from itcnb.core.errors import InputError, LimitError
 from itcnb.io.paths import one_line
 from itcnb.io.tables.cells import count_numbers
 
@@ -28,6 +29,11 @@ SAMPLE_ROWS = 200
 LEAST_NUMBERS = 2
 #: As a separator, this stands for any run of spaces and tabs.
 WHITESPACE = " "
+#: The cells of a text file that is read cell by cell, each of which takes about 200 bytes.
+MAX_TEXT_CELLS = 5_000_000
+CURE_FOR_LARGE_TEXT = (
+    "save it as UTF-8 with the same number of cells in every row, or convert a cloud to LAZ."
+)
 
 # Where two separators fit equally well, the earlier one is taken.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
@@ -149,63 +155,31 @@ def find_separator(text: str) -> str:
     return max(_SEPARATORS, key=lambda separator: _fit(lines, separator))
 
 
+def too_many_cells(name: str) -> LimitError:
+    """The error for a table that is too large to be read cell by cell."""
+    cause = f"{name} is over the limit of {MAX_TEXT_CELLS:,} cells for an irregular table"
+    return LimitError(cause, CURE_FOR_LARGE_TEXT)
+
+
+def _check_cell_count(text: str, separator: str, name: str) -> None:
+    """Count the cells by where they end, before any is made."""
+    between_cells = r"[ \t]+" if separator == WHITESPACE else re.escape(separator)
+    ends = re.finditer(rf"\r\n?|\n|{between_cells}", text)
+    if any(islice(ends, MAX_TEXT_CELLS, None)):
+        raise too_many_cells(name)
+
+
 def text_rows(text: str, name: str) -> list[list[str]]:
     """Every line's cells."""
-    # With newline=None, the line ends of Windows, Unix and old Macs are all understood.
-    lines = io.StringIO(text, newline=None)
     try:
-        return list(_split(lines, find_separator(text)))
+        separator = find_separator(text)
+        _check_cell_count(text, separator, name)
+        # With newline=None, the line ends of Windows, Unix and old Macs are all understood.
+        return list(_split(io.StringIO(text, newline=None), separator))
     except csv.Error as error:
         raise InputError(
             f"{name} is not a table ({one_line(error)})", "save it as CSV.", code="unknown_format"
         ) from None
-
-
-def _as_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        # This form keeps every digit, and cannot be read as thousands the way that 1.250 can.
-        return f"{value:.17e}"
-    return str(value)
-
-
-def _read_sheets(path: Path) -> list[Rows]:
-    # Few inputs are workbooks, so the others need not wait for openpyxl to be imported.
-    import openpyxl
-
-    sheets = []
-    with path.open("rb") as file:
-        # With data_only, a cell that holds a formula gives its result.
-        workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        for sheet in workbook.worksheets:
-            sheets.append([list(map(_as_text, row)) for row in sheet.values])
-    return sheets
-
-
-def _holds_data(rows: Rows) -> bool:
-    return any(count_numbers(row) >= LEAST_NUMBERS for row in rows[:SAMPLE_ROWS])
-
-
-def workbook_rows(path: Path) -> Rows:
-    """The rows of the one sheet that holds data. Sheets of notes are passed over."""
-    try:
-        sheets = _read_sheets(path)
-    except Exception as error:
-        # A damaged workbook can fail in the zip reader, the XML parser or openpyxl itself.
-        raise InputError(
-            f"{path.name} is not an xlsx workbook ({one_line(error)})",
-            "save it as CSV.",
-            code="damaged_file",
-        ) from None
-    with_data = [rows for rows in sheets if _holds_data(rows)]
-    if len(with_data) > 1:
-        raise InputError(
-            f"{path.name} has {len(with_data)} sheets of data",
-            "save the one you mean alone.",
-            code="ambiguous_layer",
-        )
-    return with_data[0] if with_data else []
 
 
 def _marked_as_text(value: object) -> object:

@@ -7,6 +7,7 @@ the data first, as the rows with numbers in them, and then look above them for t
 have to be told the encoding, the separator, the decimal mark and the line of the header.
 """
 
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -24,7 +25,9 @@ from itcnb.io.tables.cells import (
     is_missing,
 )
 from itcnb.io.tables.files import (
+    CURE_FOR_LARGE_TEXT,
     LEAST_NUMBERS,
+    MAX_TEXT_CELLS,
     SAMPLE_BYTES,
     SAMPLE_ROWS,
     WHITESPACE,
@@ -33,8 +36,9 @@ from itcnb.io.tables.files import (
     decode,
     find_separator,
     text_rows,
-    workbook_rows,
+    too_many_cells,
 )
+from itcnb.io.tables.workbooks import workbook_rows
 
 Row = list[str]
 
@@ -47,6 +51,10 @@ _COMMENT_MARKS = ("#", "//")
 _LARGE_FILE = 2**21
 # A generous length for the line of one point.
 _BYTES_PER_POINT = 60
+#: The size of a text file that has to be read cell by cell.
+MAX_IRREGULAR_BYTES = 100_000_000
+#: As many as a spreadsheet has.
+MAX_COLUMNS = 16_384
 
 
 def _names_in(row: Row) -> list[str]:
@@ -150,13 +158,15 @@ def _with_width(row: Row, width: int) -> Row:
 
 def _distinct_names(header: Row) -> list[str]:
     """The header with a name for every column, and no name twice."""
-    names: list[str] = []
+    names = []
+    taken = set()
     for number, name in enumerate(header, start=1):
         if not name:
             name = f"column {number}"
-        if name in names:
+        if name in taken:
             name = f"{name} [{number}]"
         names.append(name)
+        taken.add(name)
     return names
 
 
@@ -169,6 +179,11 @@ def table_from_rows(name: str, rows: list[Row]) -> Table:
     >>> table_from_rows("sheet.csv", rows).numbers("height").tolist()
     [23.6]
     """
+    if max(map(len, rows), default=0) > MAX_COLUMNS:
+        raise LimitError(
+            f"{name} is over the limit of {MAX_COLUMNS:,} columns",
+            "save it with one row for each tree or point.",
+        )
     rows = [[cell.strip() for cell in row] for row in rows]
     header, first_data_row = _find_layout(rows)
     data = _data_by_line(rows, header, first_data_row)
@@ -183,6 +198,9 @@ def table_from_rows(name: str, rows: list[Row]) -> Table:
     if header and _has_unnamed_row_numbers(data_rows, header):
         header = ["row", *header]
     width = len(header) if header else len(data_rows[0])
+    # Short rows are about to be filled up, so a small file can make a large table.
+    if len(data) * width > MAX_TEXT_CELLS:
+        raise too_many_cells(name)
     _check_widths(name, data, width)
 
     even_rows = [_with_width(row, width) for row in data_rows]
@@ -204,6 +222,25 @@ def _first_lines(path: Path) -> str:
     return whole_lines
 
 
+def _count_lines(path: Path) -> int:
+    """The lines of a text file, unless they are more than the points that can be held."""
+    lines = 0
+    with path.open("rb") as file:
+        for piece in iter(partial(file.read, _LARGE_FILE), b""):
+            lines += piece.count(b"\n")
+            if lines > MAX_POINTS:
+                raise _too_much_text(path, f"{MAX_POINTS:,} lines")
+    return lines
+
+
+def _too_much_text(path: Path, limit: str) -> LimitError:
+    return LimitError(
+        f"{path.name} is too large to read as text, over the limit of {limit}",
+        "convert it to LAZ first.",
+        code="too_many_points",
+    )
+
+
 def _read_with_pandas(path: Path) -> Table | None:
     """A large, regular file through pandas' fast parser; None if it is not regular.
 
@@ -213,6 +250,9 @@ def _read_with_pandas(path: Path) -> Table | None:
     sample = _table_from_text(path.name, first_lines)
     separator = find_separator(first_lines)
     first_data_line = int(sample.cells.index[0])
+    # Each cell takes a byte at least. With fewer, rows are short, and pandas would fill them up.
+    if _count_lines(path) * len(sample.cells.columns) > path.stat().st_size:
+        return None
     try:
         cells = pd.read_csv(
             path,
@@ -245,13 +285,13 @@ def read_table(path: Path) -> Table:
 
     size = path.stat().st_size
     if size > MAX_POINTS * _BYTES_PER_POINT:
-        raise LimitError(
-            f"{path.name} is too large to read as text",
-            "convert it to LAZ first.",
-            code="too_many_points",
-        )
+        raise _too_much_text(path, f"{MAX_POINTS * _BYTES_PER_POINT / 1e9:g} GB")
     if size > _LARGE_FILE:
         table = _read_with_pandas(path)
         if table is not None:
             return table
+    if size > MAX_IRREGULAR_BYTES:
+        limit = f"{MAX_IRREGULAR_BYTES / 1e6:g} MB"
+        cause = f"{path.name} is over the limit of {limit} for an irregular table"
+        raise LimitError(cause, CURE_FOR_LARGE_TEXT)
     return _table_from_text(path.name, decode(path.read_bytes(), path.name))
