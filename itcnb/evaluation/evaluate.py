@@ -22,14 +22,23 @@ from itcnb.io.references.reference import Reference
 # The rules that suit each kind of reference. The first is its default.
 RULES = {
     "stems": ("monnet", "xiao", "tusa"),
-    "crowns": ("iou", "deluzet", "monnet", "xiao", "tusa"),
-    "boxes": ("iou", "deluzet", "monnet", "xiao", "tusa"),
+    "crowns": ("iou", "deluzet", "inside", "monnet", "xiao", "tusa"),
+    "boxes": ("iou", "deluzet", "inside", "monnet", "xiao", "tusa"),
     "points": ("parkan",),
 }
+# These compare two outlines, so they cannot score detected trees that are only tops.
+_RULES_OF_OUTLINES = ("iou", "deluzet")
 
 
-def _pick_rule(rule: str | None, reference: Reference) -> str:
+def _pick_rule(rule: str | None, reference: Reference, local: LocalTrees) -> str:
     suitable = RULES[reference.kind]
+    if local.are_tops:
+        if rule in suitable and rule in _RULES_OF_OUTLINES:
+            raise ParameterError(
+                f"Rule {rule!r} compares outlines, and the detected trees are only tops",
+                Cure("give their crowns as polygons, or use {}.", Option("rule", "inside")),
+            )
+        suitable = tuple(name for name in suitable if name not in _RULES_OF_OUTLINES)
     if rule is None:
         return suitable[0]
     if rule not in suitable:
@@ -68,7 +77,8 @@ class Scoring:
 
         detected = self.local.trees
         is_matched = np.isin(np.arange(len(detected)), matches.trees.partner)
-        is_tall_enough = (detected.height >= min_height).to_numpy()
+        # A tree of unknown height counts, or a table without heights would have no false trees.
+        is_tall_enough = ~(detected.height < min_height).to_numpy()
         is_in_plot = coverage.is_in_plot(detected, matches.plot)
         would_be_listed = matches.is_covered & is_tall_enough & is_in_plot & (not self.is_sample)
         outcome = np.select([is_matched, would_be_listed], ["matched", "false"], default="ignored")
@@ -77,7 +87,7 @@ class Scoring:
 
     def evaluation(self, matches: Matches) -> Evaluation:
         """The outcome of every tree, back on the map."""
-        notes = self.reference.notes + matches.notes
+        notes = self.local.notes + self.reference.notes + matches.notes
         if self.is_sample:
             notes += (Note("The reference is a sample, so there is no precision.", code="sample"),)
         local = self.local
@@ -112,7 +122,7 @@ def prepare_scoring(
         raise ParameterError(
             f"iou_threshold cannot be {iou_threshold}", "give a share above 0, up to 1."
         )
-    local = as_local_trees(result)
+    local = as_local_trees(result, reading.get("field"), reference)
     reference = local.read(reference, **reading)
     if shift is not None and reference.kind == "points":
         raise ParameterError(
@@ -122,7 +132,7 @@ def prepare_scoring(
     return Scoring(
         local=local,
         reference=reference,
-        rule=_pick_rule(rule, reference),
+        rule=_pick_rule(rule, reference, local),
         stated_plot=coverage.stated_plot(boundary, reference, local),
         is_sample=reference.sample if sample is None else sample,
         min_height=min_height,
@@ -215,13 +225,16 @@ def evaluate(
 
     Parameters
     ----------
-    result : Result, Survey, path or GeoDataFrame
-        A result, its folder, or a table like ``result.trees``.
+    result : Result, Survey, Cloud, path or GeoDataFrame
+        The detected trees: a result, its folder, or a table like ``result.trees``. Or those of
+        another program, such as lidR: a cloud with a tree id for each point, a table or layer of
+        tops, a layer of crowns, or a GeoTIFF of crown ids.
     reference : Reference, path, table, array or str
         Anything that `itcnb.read_reference` reads, or the name of a field of the result's cloud.
-    rule : {"monnet", "xiao", "tusa", "iou", "deluzet", "parkan"}, optional
+    rule : {"monnet", "xiao", "tusa", "iou", "deluzet", "inside", "parkan"}, optional
         By default monnet for stems, iou for crowns and boxes, and parkan for labelled points.
-        The Notes say what each does.
+        Tops without crowns are scored against crowns and boxes by inside. The Notes say what each
+        rule does.
     boundary : polygon, GeoDataFrame or path, optional
         The plot. By default the convex hull of each plot's stems plus 1 m; for crowns, the whole
         scan.
@@ -242,7 +255,7 @@ def evaluate(
         boundary that is given stays where it is.
     **reading
         ``crs``, ``columns``, ``height_units``, ``image`` and ``field``, as for
-        `itcnb.read_reference`.
+        `itcnb.read_reference`. If only the detected trees are a cloud, ``field`` is theirs.
 
     Returns
     -------
@@ -255,7 +268,7 @@ def evaluate(
         If the reference or the boundary does not overlap the scan, or labels other points; or if
         the stems all have the position of their plot's centre.
     ParameterError
-        If the rule does not suit this kind of reference, or the shift is not two numbers.
+        If the rule does not suit these kinds of trees, or the shift is not two numbers.
 
     Notes
     -----
@@ -269,6 +282,8 @@ def evaluate(
         As many pairs as possible whose shared area, over their joint area, reaches the threshold.
     deluzet
         A crown and a segment match if each holds over half of the other.
+    inside
+        As many pairs as possible of a crown and a top that lies in it. A further top is false.
     parkan
         A tree and a segment match if they share over half of their joint points.
 

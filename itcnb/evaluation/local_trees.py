@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
+from itcnb.core.notes import Note, warnings_among
+from itcnb.evaluation.other_programs import is_cloud, is_file, labelled_result, mapped_trees
 from itcnb.io.crs import Georeference, settle_units
 from itcnb.io.references.reading import read_reference
 from itcnb.io.references.reference import Bounds, Reference, to_local
@@ -34,7 +35,7 @@ class LocalTrees:
     """Detected trees in a frame's local metres, with the west, south, east and north of the scan.
 
     `result` is None where there are only trees and no points, as for a survey or a table. `area`
-    is the area of interest, if the trees were limited to one.
+    is the area of interest, if the trees were limited to one. `notes` are from reading a file.
     """
 
     trees: gpd.GeoDataFrame
@@ -42,6 +43,12 @@ class LocalTrees:
     bounds: Bounds
     result: Result | None = None
     area: shapely.Geometry | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def are_tops(self) -> bool:
+        """Whether the trees are known only as points, with no outlines of their crowns."""
+        return len(self.trees) > 0 and not (self.trees.area > 0).any()
 
     def read(self, reference: Any, **options: Any) -> Reference:
         """The reference, which may be the name of a field of the result's own cloud."""
@@ -64,13 +71,6 @@ class LocalTrees:
 
 def _localized(trees: pd.DataFrame, frame: Frame) -> gpd.GeoDataFrame:
     """The trees in local metres, each with an id, a shape, and the centre of that shape."""
-    missing = {"x", "y", "height"} - set(trees)
-    if missing:
-        raise InputError(
-            f"The detected trees have no column {', '.join(sorted(missing))}",
-            "give result.trees.",
-            code="missing_column",
-        )
     trees = trees.reset_index(drop=True)
     if "geometry" in trees:
         shapes = to_local(trees.geometry, frame)
@@ -94,15 +94,36 @@ def frame_of_table(table: pd.DataFrame) -> Frame:
     return Frame((0.0, 0.0), crs, settled.xy_unit, settled.aspect)
 
 
-def as_local_trees(source: Any) -> LocalTrees:
-    """From a result, a survey, the folder of either, or a table of trees."""
-    if isinstance(source, pd.DataFrame):
-        frame = frame_of_table(source)
-        trees = _localized(source, frame)
-        west, south, east, north = trees.total_bounds if len(trees) else _EVERYWHERE
-        margin = _UNKNOWN_MARGIN
-        bounds = (west - margin, south - margin, east + margin, north + margin)
-        return LocalTrees(trees, frame, bounds)
+def _of_table(table: pd.DataFrame, notes: tuple[Note, ...] = ()) -> LocalTrees:
+    frame = frame_of_table(table)
+    trees = _localized(table, frame)
+    west, south, east, north = trees.total_bounds if len(trees) else _EVERYWHERE
+    margin = _UNKNOWN_MARGIN
+    bounds = (west - margin, south - margin, east + margin, north + margin)
+    return LocalTrees(trees, frame, bounds, notes=notes)
+
+
+def _of_labelled_cloud(source: Any, field: str | None, is_field_shared: bool) -> LocalTrees:
+    result, own_ids = labelled_result(source, field, is_field_shared)
+    scene = result.scene
+    trees = _localized(result.trees.assign(tree_id=own_ids), scene.frame)
+    # Nobody has seen the notes on this scan yet, and a warning puts the heights in doubt.
+    notes = warnings_among(result.notes)
+    return LocalTrees(trees, scene.frame, scene.grid().bounds, result=result, notes=notes)
+
+
+def as_local_trees(source: Any, field: str | None = None, reference: Any = None) -> LocalTrees:
+    """From a result, a survey, the folder of either, a table, or another program's file.
+
+    `field` names the tree ids of a labelled cloud, which may be the `reference` and not the source.
+    """
+    if is_cloud(source):
+        return _of_labelled_cloud(source, field, is_field_shared=is_cloud(reference))
+    is_table = isinstance(source, pd.DataFrame)
+    if is_table and {"x", "y", "height"} <= set(source):
+        return _of_table(source)
+    if is_table or is_file(source) or isinstance(source, Reference | gpd.GeoSeries):
+        return _of_table(*mapped_trees(source))
 
     found = as_trees(source)
     scan = found.scan

@@ -19,6 +19,7 @@ from itcnb.evaluation.rules import overlaps
 from itcnb.evaluation.rules.pairing import NO_PARTNER
 from itcnb.evaluation.rules.stems import monnet, tusa, xiao
 from itcnb.io.references.reference import CENTRE_COLUMNS, Reference
+from itcnb.io.references.tree_ids import same_points
 from itcnb.io.tables.columns import listing
 from itcnb.results.result import Result
 
@@ -27,6 +28,8 @@ _STEM_RULES = {"monnet": monnet, "xiao": xiao, "tusa": tusa}
 _IOU_THRESHOLDS = {"crowns": 0.5, "boxes": 0.4}
 # A labelled tree with fewer points than this is too little seen to be scored.
 _FEWEST_POINTS = 10
+# Two clouds are copies of one scan if this share of the points of the smaller are in the larger.
+_SHARE_OF_SAME_POINTS = 0.9
 
 
 class Matches(NamedTuple):
@@ -68,6 +71,10 @@ def _apply_rule(
         return _with_errors(_with_outcomes(trees, outcomes), detected)
 
     crowns = trees.geometry.to_numpy()
+    if rule == "inside":
+        tops = shapely.points(detected[["x", "y"]].to_numpy(float))
+        return _with_outcomes(trees, overlaps.inside(crowns, tops))
+
     segments = detected.geometry.to_numpy()
     if kind == "boxes":
         # Even a perfect round crown fills only 79 % of its box, so boxes are compared with boxes.
@@ -92,12 +99,22 @@ def _no_height_note(reference: Reference, count: int) -> Note:
     return Note(cause, cure, code="matched_in_plane")
 
 
-def _rule_notes(rule: str, trees: pd.DataFrame, reference: Reference) -> list[Note]:
+def _rule_notes(
+    rule: str, trees: pd.DataFrame, reference: Reference, detected: pd.DataFrame
+) -> list[Note]:
     """What the rule had to do without."""
     notes = []
     without_height = trees.height.isna().sum()
     if rule in _STEM_RULES and without_height:
         notes.append(_no_height_note(reference, without_height))
+    detected_without_height = detected.height.isna().sum()
+    if rule in _STEM_RULES and detected_without_height:
+        cause = (
+            f"{detected_without_height:,} detected trees have no height, so they were matched in "
+            "the plane, and none was too short to count as false"
+        )
+        cure = "give them a column height, in metres above the ground."
+        notes.append(Note(cause, cure, code="matched_in_plane"))
     has_crown_sizes = "longest_spread" in trees or "crown_radius" in trees
     if rule == "tusa" and not has_crown_sizes:
         cause = "The reference has no crown sizes, so tusa ranks as monnet does and has no Jaccard."
@@ -156,7 +173,7 @@ def match_mapped_trees(
     is_counted = is_scanned & coverage.is_in_plot(trees, plot)
     trees = trees[is_counted]
     plot_names = plot_names[is_counted]
-    notes += _rule_notes(rule, trees, reference)
+    notes += _rule_notes(rule, trees, reference, local.trees)
 
     if plot is None and reference.kind == "stems" and len(trees) > 0:
         by_plot = trees[["x", "y"]].groupby(plot_names, observed=True)
@@ -167,23 +184,45 @@ def match_mapped_trees(
     return Matches(trees, plot, is_covered=np.ones(len(local.trees), bool), notes=tuple(notes))
 
 
-def _result_with_same_points(local: LocalTrees, reference: Reference) -> Result:
+def _result_with_points(local: LocalTrees, reference: Reference) -> Result:
     result = local.result
     if result is None:
         raise InputError(
             f"{reference.name} labels single points, and a survey or a table of trees holds no "
             "points to compare them with",
-            "score the result of itcnb.segment on the same file.",
+            "score the result of itcnb.segment on the same file, or a labelled copy of that file.",
             code="needs_points",
         )
-    if len(result.labels) != len(reference.labels):
+    return result
+
+
+def _labels_of_own_points(
+    result: Result, reference: Reference
+) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """The reference's label for each point of the result's file, which may be another copy."""
+    own_count = len(result.labels)
+    labelled_count = len(reference.labels)
+    if reference.cloud is not None and result.scene.has_cloud:
+        rows = same_points(result.scene.cloud, reference.cloud)
+        shared_count = np.count_nonzero(rows >= 0)
+        if shared_count >= _SHARE_OF_SAME_POINTS * min(own_count, labelled_count):
+            # A point that the reference lacks has row -1, which picks the 0 that is put last.
+            labels = np.append(reference.labels, 0)[rows]
+            if shared_count == own_count == labelled_count:
+                return labels, ()
+            cause = (
+                f"The detected trees' cloud has {own_count:,} points and the reference's "
+                f"{labelled_count:,}. Only the {shared_count:,} that are in both were compared."
+            )
+            return labels, (Note(cause, code="points_differ"),)
+    if own_count != labelled_count:
         raise InputError(
-            f"{reference.name} labels {len(reference.labels):,} points and the result has "
-            f"{len(result.labels):,} points",
+            f"{reference.name} labels {labelled_count:,} points and the result has "
+            f"{own_count:,} points",
             "per-point labels must be for the same file, in the same order.",
             code="bad_values",
         )
-    return result
+    return reference.labels, ()
 
 
 def _highest_points(truth: np.ndarray, heights: np.ndarray) -> np.ndarray:
@@ -197,9 +236,10 @@ def match_labelled_points(
     local: LocalTrees, reference: Reference, plot: shapely.Geometry | None, shapes: bool
 ) -> Matches:
     """Match a reference that gives a tree id for each point, by the rule of Parkan and Tuia."""
-    result = _result_with_same_points(local, reference)
+    result = _result_with_points(local, reference)
     points = result.scene.points
-    truth = reference.labels[points.index]
+    in_file_order, notes = _labels_of_own_points(result, reference)
+    truth = in_file_order[points.index]
     labels = result.point_labels
 
     table = overlaps.parkan(truth, labels)
@@ -208,7 +248,7 @@ def match_labelled_points(
     tops = points[_highest_points(truth, points.height)]
     table = table.assign(x=tops.x, y=tops.y, height=tops.height)
 
-    detected_ids = pd.Index(local.trees.tree_id)
+    detected_ids = pd.Index(result.trees.tree_id)
     best_segment_row = detected_ids.get_indexer(table.pop("segment"))
     table["partner"] = np.where(table.outcome == "matched", best_segment_row, NO_PARTNER)
 
@@ -220,4 +260,4 @@ def match_labelled_points(
 
     trees = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y))
     trees = trees[coverage.is_in_plot(trees, plot) & coverage.is_in_plot(trees, local.area)]
-    return Matches(trees, plot, is_covered=has_labelled_point & ~found_tiny_tree)
+    return Matches(trees, plot, is_covered=has_labelled_point & ~found_tiny_tree, notes=notes)

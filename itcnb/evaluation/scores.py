@@ -294,16 +294,16 @@ class Evaluation(Displayed):
         -------
         DataFrame
             The three counts, indexed by each class's lower limit. A hit without a reference height
-            takes its match's, and a miss without one is left out.
+            takes its match's, and any other tree without a height is left out.
         """
         is_hit = self.reference.outcome == "matched"
         reference_height = column_or_nan(self.reference, "height")
         height_of_id = self.detected.set_index("tree_id").height
         match_height = self.reference.tree_id.map(height_of_id)
         heights = {
-            "hits": reference_height.fillna(match_height)[is_hit],
+            "hits": reference_height.fillna(match_height)[is_hit].dropna(),
             "misses": reference_height[~is_hit].dropna(),
-            "false": self.detected.height[self.detected.outcome == "false"],
+            "false": self.detected.height[self.detected.outcome == "false"].dropna(),
         }
 
         tallest = max(np.max(group.to_numpy(), initial=0) for group in heights.values())

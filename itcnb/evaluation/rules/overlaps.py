@@ -1,7 +1,8 @@
 """Rules that match by what two trees share: the area of their crowns, or their points.
 
 Each returns one row for each reference tree, with its outcome, its partner among the detected
-trees, and the pair's intersection over union (IoU).
+trees, and the pair's intersection over union (IoU). A top without a crown has no IoU, and all that
+it can share with a crown is its position.
 """
 
 from __future__ import annotations
@@ -97,6 +98,25 @@ def deluzet(reference: np.ndarray, detected: np.ndarray) -> pd.DataFrame:
         default="missed",
     )
     return _outcomes(candidates.where(is_taken), if_unmatched)
+
+
+def inside(reference: np.ndarray, tops: np.ndarray) -> pd.DataFrame:
+    """As many one-to-one pairs as possible of a crown and a top that lies in it or on its edge.
+
+    Of several tops in one crown, that nearest its centre is taken.
+
+    Examples
+    --------
+    >>> crowns = shapely.box([0, 10], 0, [4, 14], 4)
+    >>> inside(crowns, shapely.points([(1, 1), (2, 2), (7, 2)])).partner.tolist()
+    [1, -1]
+    """
+    crown, top = shapely.STRtree(tops).query(reference, predicate="intersects")
+    off_centre = shapely.distance(shapely.centroid(reference)[crown], tops[top])
+    is_taken = most_pairs(crown, top, merit=1 / (1 + off_centre))
+    partner = partners(len(reference), crown[is_taken], top[is_taken])
+    outcome = np.where(partner == NO_PARTNER, "missed", "matched")
+    return pd.DataFrame({"outcome": outcome, "partner": partner})
 
 
 def _scored_pairs(points: pd.DataFrame, tree_sizes: pd.Series) -> pd.DataFrame:

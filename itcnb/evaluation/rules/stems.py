@@ -107,11 +107,12 @@ def _monnet_candidates(
     """The pairs whose matching index, distance over tolerance, is under 1; and that index."""
     # A stem without a height may borrow any top's, so it searches as far as the tallest would.
     heights = reference.height.to_numpy(float)
-    tallest_top = detected.height.to_numpy(float).max(initial=0)
+    tallest_top = np.nanmax(detected.height.to_numpy(float), initial=0)
     search_heights = np.where(np.isnan(heights), tallest_top, heights)
     pairs = _nearby_pairs(reference, detected, reach=_monnet_tolerance(search_heights))
 
-    tolerance = _monnet_tolerance(_stem_heights(reference, detected, pairs))
+    # Where neither has a height, only the base tolerance is left.
+    tolerance = _monnet_tolerance(np.nan_to_num(_stem_heights(reference, detected, pairs)))
     index = pairs.distance / tolerance
     is_close = index < 1 - _ROUNDING_ERROR
     return pairs.select(is_close), index[is_close]

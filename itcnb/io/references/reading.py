@@ -22,10 +22,11 @@ from itcnb.core.units import metres_per
 from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.crs import as_crs
 from itcnb.io.geotiff import open_raster
-from itcnb.io.paths import LAS_SIGNATURE, existing_file, one_line, signature
+from itcnb.io.paths import LAS_SIGNATURE, existing_file, is_tiff, one_line, signature
 from itcnb.io.references.measures import VERTICAL_MEASURES
 from itcnb.io.references.reference import Reference, from_cloud, from_labels
 from itcnb.io.references.stem_maps import from_layer, from_sheet, placed_from_centres
+from itcnb.io.references.tree_ids import crowns_in_raster
 from itcnb.io.tables.cells import Table
 from itcnb.io.tables.reading import read_table
 from itcnb.io.vectors import VECTOR_SUFFIXES, read_layer
@@ -187,8 +188,8 @@ def read_reference(
     ----------
     source : path, DataFrame, GeoDataFrame, Cloud or array
         A field sheet (CSV, TSV, xlsx); points or polygons (Shapefile, GeoPackage, GeoJSON); Pascal
-        VOC boxes; a labelled cloud; rows of x, y and perhaps height; or one tree id for each
-        point of the scan.
+        VOC boxes; a GeoTIFF of crown ids; a labelled cloud; rows of x, y and perhaps height; or
+        one tree id for each point of the scan.
     crs : str, int or pyproj.CRS, optional
         Its CRS, where that is not stated and is not the scan's.
     columns : dict, optional
@@ -224,7 +225,10 @@ def read_reference(
     ('Column Height (ft) was converted to metres.',)
     """
     height_unit = None if height_units is None else metres_per(height_units)
-    source, name = open_source(source, image)
+    if isinstance(source, str | PathLike) and is_tiff(existing_file(Path(source))):
+        source, name = crowns_in_raster(Path(source)), Path(source).name
+    else:
+        source, name = open_source(source, image)
     reference = _as_reference(source, name, columns, field, height_unit)
     # Labels of points have no coordinates of their own, and so no CRS.
     if crs is not None and reference.table is not None:

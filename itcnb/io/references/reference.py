@@ -13,9 +13,8 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.notes import Cure, Note, Option
-from itcnb.io.clouds.reading import further_fields
 from itcnb.io.crs import LARGEST_LONGITUDE, horizontal
-from itcnb.io.tables.columns import split_name
+from itcnb.io.references.tree_ids import id_field, ids_in_field, whole_ids
 
 #: West, south, east and north.
 Bounds = tuple[float, float, float, float]
@@ -25,10 +24,6 @@ CENTRE_COLUMNS = ("centre_x", "centre_y", "east_of_centre", "north_of_centre")
 
 # With this many decimals, degrees are given to about a metre.
 _DECIMALS_OF_DEGREES = 5
-
-# The bare names that programs and data sets give to the field of tree ids.
-_ID_FIELD_NAMES = ("treeid", "itcref", "instance")
-_LARGEST_INT32 = np.iinfo(np.int32).max
 
 
 def to_local(geometry: gpd.GeoSeries, frame: Frame) -> gpd.GeoSeries:
@@ -102,6 +97,9 @@ class Reference:
     from_centres : bool
         Whether stems are placed by the table's ``centre_x`` and ``centre_y``, and by its
         ``east_of_centre`` and ``north_of_centre`` in metres, as for azimuths and distances.
+    cloud : Cloud, optional
+        For the kind "points": the points that were labelled. With them, the labels can be compared
+        with a copy of the scan that was filtered or sorted.
 
     Examples
     --------
@@ -126,6 +124,7 @@ class Reference:
     notes: tuple[Note, ...] = ()
     plot_column: str | None = None
     from_centres: bool = False
+    cloud: Cloud | None = None
 
     def __repr__(self) -> str:
         if self.labels is None:
@@ -175,30 +174,11 @@ class Reference:
 
 def from_labels(labels: np.ndarray, name: str) -> Reference:
     """A reference of the kind "points", in which 0 is the only mark for no tree."""
-    # Tools mark "no tree" with 0, a negative number, NaN or the largest number of the type.
-    is_tree = (labels > 0) & (labels < _LARGEST_INT32)
-    if (labels[is_tree] % 1 != 0).any():
-        raise InputError(
-            f"{name} holds fractions", "per-point labels are whole tree numbers.", code="bad_values"
-        )
-    tree_ids = np.where(is_tree, labels, 0).astype(np.int64)
-    return Reference("points", labels=tree_ids, name=name)
+    return Reference("points", labels=whole_ids(labels, name), name=name)
 
 
 def from_cloud(cloud: Cloud, field: str | None) -> Reference:
     """The labels in a field of a cloud: the one given, or the only one with a usual name."""
-    extra_names = further_fields(cloud)
-    if not field:
-        likely = [name for name in extra_names if split_name(name).bare in _ID_FIELD_NAMES]
-        # No cloud has a field without a name, so doubt leads to the question below.
-        field = likely[0] if len(likely) == 1 else ""
-    try:
-        labels = cloud[field]
-    except KeyError:
-        listing = ", ".join(extra_names) or "none"
-        raise InputError(
-            f"Which field of {cloud.name} holds the tree ids?",
-            Cure("Name it with {}; its extra fields are {}.", Option("field"), listing),
-            code="ambiguous_column",
-        ) from None
-    return from_labels(labels, name=f"{field} in {cloud.name}")
+    field = id_field(cloud, field)
+    labels = ids_in_field(cloud, field)
+    return Reference("points", labels=labels, name=f"{field} in {cloud.name}", cloud=cloud)

@@ -13,6 +13,7 @@ import shapely
 from itcnb.core.errors import InputError
 from itcnb.core.notes import Note
 from itcnb.io.crs import LARGEST_LATITUDE, WGS_84, axis_units, looks_geographic
+from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.io.references.measures import (
     MEASURES,
     inventory_columns,
@@ -151,16 +152,25 @@ def stem_map(
     )
 
 
+def _is_from_lidr(table: Table) -> bool:
+    """Whether a table has the columns of lidR's tops and crowns, where Z is the tree's height."""
+    return {"treeID", "Z"} <= set(table.cells.columns)
+
+
 def _z_column_of_heights(
     table: Table, found: Mapping[str, object], height_unit: float | None
 ) -> object | None:
     """The column called z, if there is exactly one and its values could be tree heights."""
     z_columns = [name for name in table.columns_besides(found) if split_name(name).bare == "z"]
+    if _is_from_lidr(table):
+        # A CSV from sf has Z twice: as a coordinate, and as the column of heights.
+        z_columns = z_columns[:1]
     if len(z_columns) != 1:
         return None
     unit = height_unit or 1
     highest = np.nanmax(table.numbers(z_columns[0]), initial=0) * unit
-    return z_columns[0] if highest < _Z_IS_HEIGHT_BELOW else None
+    limit = TALLEST_TREE if _is_from_lidr(table) else _Z_IS_HEIGHT_BELOW
+    return z_columns[0] if highest < limit else None
 
 
 def from_sheet(
@@ -218,6 +228,16 @@ def from_layer(
     table = Table(name, cells.loc[has_shape])
     wanted = MEASURES if has_polygons else (*MEASURES, *STEM_KEYS)
     found = find_columns(name, table.cells.columns, wanted, required=(), given=columns)
+    z_column = None
+    if "height" not in found and _is_from_lidr(table):
+        # lidR keeps the units of the scan.
+        units = axis_units(layer.crs)
+        z_unit = height_unit or units.z or units.xy
+        z_column = _z_column_of_heights(table, found, z_unit)
+        if z_column is not None:
+            found["height"] = z_column
+            height_unit = z_unit
+
     if has_polygons:
         attributes, notes = tree_attributes(table, found, height_unit)
         kind = "boxes" if _are_boxes(shapes) else "crowns"
@@ -226,6 +246,8 @@ def from_layer(
     else:
         coordinates = Coordinates(shapes.x.to_numpy(), shapes.y.to_numpy(), None, shapes.crs)
         reference = stem_map(table, found, coordinates, height_unit)
+    if z_column is not None:
+        reference = replace(reference, notes=(note_on_height_column(z_column), *reference.notes))
     if has_shape.all():
         return reference
     cause = f"{(~has_shape).sum()} feature(s) without a shape were left out."
