@@ -89,9 +89,13 @@ def _horizontal_crs(keys: dict[int, int]) -> pyproj.CRS | None:
     return _crs_in_key(keys, GEOGRAPHIC_CRS_KEY)
 
 
-def _from_keys(header: laspy.LasHeader) -> Georeference:
+def _plain_keys(header: laspy.LasHeader) -> dict[int, int]:
     # At any other location than 0, a key only points to a value in another record.
-    keys = {key.id: key.value_offset for key in _key_entries(header) if key.tiff_tag_location == 0}
+    return {key.id: key.value_offset for key in _key_entries(header) if key.tiff_tag_location == 0}
+
+
+def _from_keys(header: laspy.LasHeader) -> Georeference:
+    keys = _plain_keys(header)
     crs = _horizontal_crs(keys)
     xy_unit = linear_units().get(keys.get(LINEAR_UNIT_KEY, _NO_CODE)) or _unit_size(header)
     z_unit = linear_units().get(keys.get(VERTICAL_UNIT_KEY, _NO_CODE))
@@ -207,19 +211,17 @@ def _unit_code(metres: float) -> int | None:
 
 
 def _as_keys(placement: Placement) -> dict[int, int] | None:
-    """GeoTIFF keys, if EPSG has a code for all that there is to say."""
+    """GeoTIFF keys, if EPSG has a code for all that there is to say, and programs will read it."""
     crs = placement.crs
     keys = {VERTICAL_UNIT_KEY: _unit_code(placement.z_unit)}
     if crs is None:
         keys[LINEAR_UNIT_KEY] = _unit_code(placement.xy_unit)
-    elif crs.is_geographic:
-        keys[MODEL_KEY] = MODEL_GEOGRAPHIC
-        keys[GEOGRAPHIC_CRS_KEY] = horizontal(crs).to_epsg()
+    elif crs.is_geographic or (crs.is_compound and _has_unit_of_z(placement)):
+        # There are keys for these too, but lidR reads only that of a projected CRS.
+        return None
     else:
         keys[MODEL_KEY] = MODEL_PROJECTED
         keys[PROJECTED_CRS_KEY] = horizontal(crs).to_epsg()
-    if crs is not None and crs.is_compound and _has_unit_of_z(placement):
-        keys[VERTICAL_CRS_KEY] = crs.sub_crs_list[-1].to_epsg()
     known = {key: code for key, code in keys.items() if code}
     return known if len(known) == len(keys) else None
 
@@ -265,15 +267,27 @@ def _change_keys(header: laspy.LasHeader, keys: dict[int, int]) -> None:
     record.geo_keys_header.number_of_keys = len(record.geo_keys)
 
 
+def _is_plain_to_others(header: laspy.LasHeader, crs: pyproj.CRS | None) -> bool:
+    """Whether a program finds the CRS that looks only where the WKT bit points, as lidR does."""
+    if crs is None:
+        return True
+    if header.global_encoding.wkt:
+        return wkt_of(header) is not None
+    return _crs_in_key(_plain_keys(header), PROJECTED_CRS_KEY) == crs
+
+
 def state_placement(header: laspy.LasHeader, placement: Placement) -> None:
-    """Replace the header's records of the CRS, unless they say the same already."""
+    """Replace the header's records of the CRS, unless they say the same already.
+
+    A header from before LAS 1.4 is raised to that version if only WKT can state its CRS.
+    """
     # LAS 1.4 has a bit for "the CRS is WKT", and its new point formats allow nothing else.
     needs_wkt = header.point_format.id >= FIRST_WKT_FORMAT
     is_stated = _is_stated(header, placement)
     has_keys_alone = bool(header.vlrs.get("GeoKeyDirectoryVlr")) and not wkt_of(header)
     if needs_wkt:
         header.global_encoding.wkt = True
-    if is_stated and not (needs_wkt and has_keys_alone and placement.crs):
+    if is_stated and _is_plain_to_others(header, placement.crs):
         return
 
     unit_keys = _as_keys(placement) if placement.crs is None else None
@@ -283,9 +297,14 @@ def state_placement(header: laspy.LasHeader, placement: Placement) -> None:
 
     remove_records(header, _PROJECTION_RECORDS)
     # Before LAS 1.4, programs expect keys.
-    is_new_version = header.version.minor >= 4
-    keys = None if is_new_version else _as_keys(placement)
-    header.vlrs.append(_key_record(keys) if keys else WktCoordinateSystemVlr(_as_wkt(placement)))
+    keys = _as_keys(placement) if header.version.minor < 4 else None
+    if keys:
+        header.vlrs.append(_key_record(keys))
+    else:
+        # Earlier versions have no WKT bit. The points keep their format, which 1.4 has too.
+        header.version = laspy.header.Version(major=1, minor=4)
+        header.vlrs.append(WktCoordinateSystemVlr(_as_wkt(placement)))
     # Some versions of laspy set the bit if they are asked to clear it while it is clear.
-    if header.global_encoding.wkt != is_new_version:
-        header.global_encoding.wkt = is_new_version
+    is_wkt = not keys
+    if header.global_encoding.wkt != is_wkt:
+        header.global_encoding.wkt = is_wkt

@@ -4,7 +4,7 @@ LAS lets a file add fields of its own to the end of each point's record. It call
 and laspy calls them extra dimensions.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
 
@@ -15,6 +15,13 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import OutputError
 from itcnb.core.units import decimals_for
 from itcnb.io.clouds.las_crs import Placement, remove_records, state_placement
+from itcnb.io.clouds.las_fields import (
+    check_names,
+    field_values,
+    fitting_name,
+    free_name,
+    stored_type,
+)
 from itcnb.io.clouds.las_reading import Ranges, as_las, extra_dimensions
 from itcnb.io.folders.staging import replacing
 
@@ -28,7 +35,6 @@ _STANDARD_FIELDS = {
     "number_of_returns": np.uint8,
     "withheld": np.uint8,
 }
-_LONGEST_FIELD_NAME = 32  # bytes
 
 # LAS stores a coordinate as a 32-bit count of steps from an offset, which reaches a little further
 # than this.
@@ -38,8 +44,6 @@ _FINEST_STEP_EXPONENT = -4
 
 #: The field that holds each point's tree id. lidR uses the same name.
 LABEL_FIELD = "treeID"
-# A field's name has at most 32 bytes. Cutting it here leaves room for "_input" and a number.
-_LONGEST_NAME_STEM = 22
 
 
 def _coordinate_scales(xyz: np.ndarray, offsets: np.ndarray, xy_unit: float) -> np.ndarray:
@@ -61,12 +65,11 @@ def _fields_to_store(cloud: Cloud, standard_names: set[str]) -> dict[str, np.nda
     """Every per-point field but the coordinates, under the name that it gets in the file."""
     fields = {}
     for name, values in cloud.extra.items():
-        # The cut may fall inside a character of several bytes, which is then dropped.
-        name = name.encode()[:_LONGEST_FIELD_NAME].decode(errors="ignore")
+        name = fitting_name(name)
         # A column that only shares its name with a LAS field may not fit into that field.
-        if name in standard_names and name != "gps_time":
-            name = f"{name}_input"
-        fields[name] = values
+        if name in fields or (name in standard_names and name != "gps_time"):
+            name = free_name(name, taken=[*fields, *cloud.extra])
+        fields[name] = values.astype(stored_type(name, values.dtype), copy=False)
 
     for name, dtype in _STANDARD_FIELDS.items():
         standard_values = getattr(cloud, name)
@@ -111,23 +114,13 @@ def to_las(cloud: Cloud) -> laspy.LasData:
     return las
 
 
-def _free_name(name: str, taken: Collection[str]) -> str:
-    """The first of name_input, name_input1, name_input2 and so on that no field has."""
-    base = f"{name[:_LONGEST_NAME_STEM]}_input"
-    candidate = base
-    number = 0
-    while candidate in taken:
-        number += 1
-        candidate = f"{base}{number}"
-    return candidate
-
-
 def placement_of(cloud: Cloud) -> Placement:
     """The CRS and the units that a cloud was read with."""
     return Placement(cloud.crs, cloud.xy_unit, cloud.z_unit)
 
 
 def _new_field(name: str, dtype: np.dtype) -> laspy.ExtraBytesParams:
+    dtype = stored_type(name, dtype)
     if name != LABEL_FIELD:
         return laspy.ExtraBytesParams(name, dtype)
     # Without a no-data value, lidR takes all that is no tree for one giant tree.
@@ -152,11 +145,13 @@ def labelled_header(
     header: laspy.LasHeader, fields: Mapping[str, np.dtype], placement: Placement
 ) -> laspy.LasHeader:
     """The header for an output. An input field with one of the new names gets ``_input`` added."""
-    taken = set(header.point_format.dimension_names)
+    check_names(fields, header.point_format)
+    taken = {*header.point_format.dimension_names, *fields}
     input_dimensions = []
     for dimension in extra_dimensions(header):
         if dimension.name in fields:
-            dimension = dimension._replace(name=_free_name(dimension.name, taken))
+            dimension = dimension._replace(name=free_name(dimension.name, taken))
+            taken.add(dimension.name)
         input_dimensions.append(dimension)
 
     header = with_extra_dimensions(header, input_dimensions)
@@ -198,7 +193,7 @@ def write_laz(
         for records, fields in chunks:
             extended = resize_records(records, header)
             for name, values in fields.items():
-                extended[name] = values
+                extended[name] = field_values(name, values, len(records))
             writer.write_points(laspy.PackedPointRecord(extended, header.point_format))
             ranges.include(extended)
         ranges.declare()
@@ -220,12 +215,15 @@ def write_cloud(
         the cloud was read from it.
     fields : dict of str to ndarray, optional
         Further fields by name, each with a value for every point. If the cloud already has an
-        extra field of such a name, that one is kept with ``_input`` added to its name.
+        extra field of such a name, that one is kept with ``_input`` added to its name. The values
+        are numbers; True and False are written as 1 and 0. A name has at most 32 bytes, and is not
+        that of a standard field such as ``intensity``.
 
     Raises
     ------
     OutputError
-        If the name does not end in ``.laz``, is the cloud's own file, or cannot be written to.
+        If the name does not end in ``.laz``, is the cloud's own file, or cannot be written to;
+        or if LAS cannot hold one of the `fields`. Nothing is written then.
 
     Examples
     --------
@@ -244,7 +242,7 @@ def write_cloud(
     is_own_file = cloud.path is not None and path.resolve() == cloud.path.resolve()
     if path.suffix.lower() != ".laz" or is_own_file:
         raise OutputError(f"Cannot write the cloud to {path}", "give a new name that ends in .laz.")
-    added = {name: np.asarray(values) for name, values in (fields or {}).items()}
+    added = {name: field_values(name, given, len(cloud)) for name, given in (fields or {}).items()}
     added_types = {name: values.dtype for name, values in added.items()}
     header = labelled_header(las.header, added_types, placement_of(cloud))
     with replacing(path) as scratch:
