@@ -62,7 +62,7 @@ class Displayed:
         >>> result = itcnb.segment(stand.cloud, "watershed")
         >>> crowns, borders, tops = result.plot("crown_area").values()
         >>> crowns.opts["clabel"]
-        'Crown area (m²), grey: none'
+        'Crown area (m²), grey: no value'
         """
         return import_module("itcnb.views.figures.plots").plot(self, by, title, size)
 

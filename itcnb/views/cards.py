@@ -23,7 +23,7 @@ from itcnb.core import cloud as clouds
 from itcnb.core.errors import ItcnbError
 from itcnb.core.geometry.points import DENSITY_CELL, typical_density
 from itcnb.core.notes import revised
-from itcnb.results.columns import SIZES, Column
+from itcnb.results.columns import SIZES, Column, column_named
 from itcnb.views.colours import BY_TREE, GREY, OUTCOME_SYMBOLS, Scale, ramp, tree_colours
 from itcnb.views.html import Headline, Table, as_text, number, percent, render, table_of
 
@@ -158,7 +158,8 @@ def _cloud_card(cloud: clouds.Cloud) -> dict[str, Any]:
     is_near = clouds.is_near_the_rest(*xyz)
     crs = cloud.crs.name if cloud.crs else "no CRS"
     headlines = [Headline("Points", f"{len(cloud):,}")]
-    card = {"title": cloud.name, "subtitle": crs, "headlines": headlines, "notes": cloud.notes}
+    title = cloud.path.name if cloud.path else "in memory"
+    card = {"title": title, "subtitle": crs, "headlines": headlines, "notes": cloud.notes}
     if not is_near.any():
         return card
 
@@ -197,9 +198,9 @@ def size_headlines(trees: pd.DataFrame) -> list[Headline]:
 
 
 def _first_trees(trees: pd.DataFrame, declared: dict[str, Column]) -> Table:
-    """The first rows of a table of trees. The sizes lead, since few columns are in view."""
-    names = dict.fromkeys(["tree_id", *SIZES, *trees.columns])
-    return table_of(trees[list(names)].head(_FIRST_ROWS), declared)
+    """The first rows of a table of trees, with their sizes and any added columns."""
+    added = [name for name in trees if column_named(name, declared).on_edit != "measured"]
+    return table_of(trees[["tree_id", *SIZES, *added]].head(_FIRST_ROWS), declared)
 
 
 def _settings_table(settings: dict[str, Any]) -> Table:
@@ -337,8 +338,8 @@ def scores_by_setting(calibration: Calibration, metric: str) -> list[pd.Series]:
 def _calibration_card(calibration: Calibration) -> dict[str, Any]:
     from itcnb.results.provenance import method_name
 
-    metric = calibration.metric
-    curves = scores_by_setting(calibration, metric)
+    curves = scores_by_setting(calibration, calibration.metric)
+    metric = "F1" if calibration.metric == "f1" else calibration.metric
     settings = calibration.best.settings()
     best = ", ".join(f"{curve.index.name}={settings[curve.index.name]!r}" for curve in curves)
     # The names of the settings are shown as they must be typed.
@@ -351,8 +352,8 @@ def _calibration_card(calibration: Calibration) -> dict[str, Any]:
             Headline(f"In-sample {metric}", number(calibration.best_score, 2), "", "optimistic"),
         ],
         "folds": {
-            "Best settings": table_of(calibration.table.head(_FIRST_ROWS), legend),
-            "All settings of the best": _settings_table(settings),
+            "Top settings": table_of(calibration.table.head(_FIRST_ROWS), legend),
+            "The best in full": _settings_table(settings),
         },
     }
     if not curves:
@@ -429,7 +430,7 @@ def _inventory_card(stock: Inventory) -> dict[str, Any]:
     shown = ["stand", "area", *TOTALS, "mean_dbh", "top_height", "warning"]
     return {
         "title": basis.name,
-        "subtitle": f"{len(trees):,} trees · {stand_count} · {counted}",
+        "subtitle": f"{len(trees):,} detected trees · {stand_count} · {counted}",
         "headlines": stock_headlines(stock.overall),
         "map": picture,
         "notes": stock.notes,

@@ -198,7 +198,9 @@ def column_colouring(values: pd.Series, column: Column) -> Colouring:
     # A grey step lies under the lowest value, which rounding must not push into it.
     step = (high - low) / _COLUMN_STEPS
     limits = (low - 1.001 * step, high)
-    return Colouring(numbers, Scale(f"{column.heading}, grey: none", limits, [NO_TREE, *colours]))
+    return Colouring(
+        numbers, Scale(f"{column.heading}, grey: no value", limits, [NO_TREE, *colours])
+    )
 
 
 def _by_class(values: pd.Series, label: str) -> Colouring:

@@ -83,7 +83,7 @@ def test_a_canopy_model_alone_and_no_trees_have_cards(cone_result):
     assert "Trees 4" in in_view(itcnb.segment(cone_result.chm, "watershed"))
     nothing = cone_result.remove(cone_result.trees)
     assert "Trees 0" in in_view(nothing)
-    assert "0 trees" in in_view(itcnb.inventory(nothing))
+    assert "0 detected trees" in in_view(itcnb.inventory(nothing))
     assert "0 of 4 reference" in in_view(
         itcnb.evaluate(nothing, cone_result.trees[["x", "y", "height"]])
     )

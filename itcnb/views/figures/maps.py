@@ -118,6 +118,10 @@ def _survey_map(survey: Trees, by: str | None, title: str, size: int) -> hv.Dyna
             x, y, height = near.to_numpy().T
             tree = nearest_point_per_pixel(x, y, height, window, crown_radius)
             ids = np.append(near.index, 0)[tree]
+        elif by != "tree":
+            # Neighbours of one colour would run together, so their border is left blank.
+            is_border = (ids != np.roll(ids, 1, axis=0)) | (ids != np.roll(ids, 1, axis=1))
+            ids = np.where(is_border, 0, ids)
         image = scale_image(_on_crowns(*colouring, ids), colouring.scale, window.extent, axes)
         return compose([image], axes, title)
 

@@ -34,7 +34,7 @@ def test_an_own_column_colours_crowns_points_and_sections(annotated):
         *known, gap = at_tops(image, annotated)
         assert known == pytest.approx([0.9, 0.4, 0.7])
         assert gap < 0.4
-    assert colour_bar(views.section(annotated, by="vigour")).title == "Vigour, grey: none"
+    assert colour_bar(views.section(annotated, by="vigour")).title == "Vigour, grey: no value"
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_survey_is_drawn_from_its_folder_from_near_and_far(cone_survey, monkey
     heights = cone_survey.measures.height.tolist()
     crowns = views.crowns(cone_survey.folder, by="height")
     assert at_tops(crowns[()].Image.I, cone_survey) == pytest.approx(heights)
-    assert colour_bar(crowns).title == "Height (m), grey: none"
+    assert colour_bar(crowns).title == "Height (m), grey: no value"
     canopy, outlines = cone_survey.plot()[()].values()
     assert at_tops(canopy, cone_survey) == pytest.approx(heights, abs=1)
     assert bool(len(outlines)) == (most_drawn > 4)
