@@ -38,7 +38,7 @@ MAX_FEATURES = 10_000_000
 MAX_LAYER_VALUES = 250_000_000
 
 # A GeoPackage is an SQLite database, and GDAL quotes the statement that failed.
-_SQL = re.compile(r"sqlite|\b(CREATE|INSERT|UPDATE|DELETE|SELECT|COMMIT|PRAGMA)\b|no such table")
+_SQL = re.compile("sqlite|CREATE |INSERT |UPDATE |DELETE |SELECT |COMMIT|transaction|no such table")
 _WRITING_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError)
 
 

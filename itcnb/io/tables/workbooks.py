@@ -29,9 +29,10 @@ _CURE = "copy the table that you need into a new workbook, or save it as CSV."
 
 # An element such as <c r="B7" s="1"/>. One without an address, r, holds the place of those after
 # it, and has to stay. Some programs put a prefix before each name, as in <x:c>.
-_EMPTY = rb'<(?:\w+:)?%b(?= )(?: [\w:]+="[^"<]*")*? r="[^<>]*+(?:(?<=/)>|>\s*</(?:\w+:)?%b>)'
+_EMPTY = rb'<(?:\w+:)?%b(?>(?: [\w:]+="[^"<]*")*? r=")[^<>]*+(?:(?<=/)>|>\s*</(?:\w+:)?%b>)'
 _EMPTY_CELL = re.compile(_EMPTY % (b"c", b"c"))
 _EMPTY_ROW = re.compile(_EMPTY % (b"row", b"row"))
+_PIECE_BYTES = 2**20
 _STARTS_OF_A_CELL = (b"<c ", b"<c>", b"<x:c ")
 # Texts are kept in one list for the whole workbook, the shared strings.
 _STARTS_OF_A_TEXT = (b"<si>", b"<si/>", b"<x:si>")
@@ -42,6 +43,20 @@ def _check(name: str, count: int, limit: int, things: str) -> None:
         raise LimitError(f"{name} is over the limit of {limit:,} {things} in a workbook", _CURE)
 
 
+def _without_empty_cells(content: bytes) -> bytes:
+    """A part of a workbook, without its empty cells and the rows that have no others."""
+    # Some whole rows at a time, since a substitution takes memory for each of its matches.
+    pieces = []
+    start = 0
+    while start < len(content):
+        row_end = content.find(b"row>", start + _PIECE_BYTES)
+        stop = len(content) if row_end < 0 else row_end + len(b"row>")
+        with_empty_rows = _EMPTY_CELL.sub(b"", content[start:stop])
+        pieces.append(_EMPTY_ROW.sub(b"", with_empty_rows))
+        start = stop
+    return b"".join(pieces)
+
+
 def _copy_without_empty_cells(path: Path, target: IO[bytes]) -> None:
     """Write the copy, and refuse a workbook that is too large before any of it is parsed."""
     cells = 0
@@ -50,13 +65,12 @@ def _copy_without_empty_cells(path: Path, target: IO[bytes]) -> None:
         members = {member.filename: member for member in original.infolist()}
         check_unpacked_size(original, members.values(), MAX_WORKBOOK_BYTES, _CURE)
         for name in members:
-            content = _EMPTY_CELL.sub(b"", original.read(name))
+            content = _without_empty_cells(original.read(name))
             cells += sum(map(content.count, _STARTS_OF_A_CELL))
             _check(path.name, cells, MAX_WORKBOOK_CELLS, "cells")
             texts = sum(map(content.count, _STARTS_OF_A_TEXT))
             _check(path.name, texts, MAX_WORKBOOK_CELLS, "texts")
 
-            content = _EMPTY_ROW.sub(b"", content)
             own_elements = content.count(b"<") - content.count(b"</")
             elements += own_elements
             _check(path.name, elements, MAX_ELEMENTS, "elements of XML")

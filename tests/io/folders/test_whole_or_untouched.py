@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pyogrio
 import pytest
 
 import itcnb
@@ -220,7 +222,23 @@ def test_a_disk_that_fills_inside_a_library_gives_our_own_error(tmp_path, cones,
     )
     assert run.returncode == 0, run.stderr
     assert [line.startswith("Cannot write to") for line in run.stdout.splitlines()] == [True] * 4
+    assert not re.search("sqlite|CREATE|INSERT|no such table", run.stdout + run.stderr)
     assert saving.outcome(folder) == "old"
+
+
+@pytest.mark.parametrize(
+    ("reason", "code"), [("database or disk is full", "disk_full"), ("I/O error", "cannot_write")]
+)
+def test_a_geopackage_that_fails_quotes_no_sql(tmp_path, cone_result, monkeypatch, reason, code):
+    def fail(*arguments, **options):
+        statement = "sqlite3_exec(CREATE TABLE gpkg_extensions (table_name TEXT))"
+        raise pyogrio.errors.FeatureError(f"{statement} failed: {reason}")
+
+    monkeypatch.setattr("geopandas.GeoDataFrame.to_file", fail)
+    with pytest.raises(itcnb.OutputError) as refusal:
+        cone_result.save(tmp_path)
+    assert refusal.value.code == code
+    assert "TABLE" not in str(refusal.value)
 
 
 def test_two_runs_cannot_share_a_folder_but_a_reader_can(saving):
