@@ -32,6 +32,7 @@ dependencies:
   - pyogrio>=0.10
   - pyproj>=3.7
   - rasterio>=1.4
+  - requests>=2.32
   - rioxarray>=0.18
   - scikit-image>=0.25
   - scikit-learn>=1.6

@@ -158,8 +158,8 @@ def _add_segment(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="a scan or a canopy model, or files and folders of tiles; a scan's terrain model "
-        "may follow it",
+        help="a scan or a canopy model, files and folders of tiles, a virtual point cloud, or the "
+        "https address of a COPC file; a scan's terrain model may follow it",
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
     _add_method_choice(parser)
@@ -319,7 +319,11 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_info(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a scan, a canopy model, a virtual point cloud, or the https address of a COPC file",
+    )
     _add_reading(parser)
     _add_preparation(parser)
 

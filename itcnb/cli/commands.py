@@ -9,6 +9,8 @@ import json
 import math
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,8 @@ import itcnb
 from itcnb.cli.arguments import SOME_FAILED, SUCCESS
 from itcnb.cli.wording import in_flags, method_from, methods_help, settings_help
 from itcnb.core.cloud import labelled_note
-from itcnb.core.errors import ParameterError
+from itcnb.core.errors import InputError, LimitError, ParameterError
+from itcnb.core.notes import Cure, Option
 
 # What --normalized means. Without it, itcnb detects whether z is height.
 _NORMALIZED = {"yes": True, "no": False, None: None}
@@ -25,8 +28,6 @@ _NORMALIZED = {"yes": True, "no": False, None: None}
 _REPORT = "report.html"
 _SINGLE_SCAN_OPTIONS = ("confidence", "shape_probability", "report")
 _SURVEY_OPTIONS = ("tile_size", "buffer", "scheduler")
-# In one piece, a raster with more cells than this may take over 2 GB.
-_MOST_CELLS_IN_ONE_PIECE = 4_000_000
 
 
 def _reading_arguments(options: Namespace) -> dict[str, Any]:
@@ -64,13 +65,27 @@ def _preparation_arguments(options: Namespace) -> dict[str, Any]:
     }
 
 
-def _open_scene(path: str, options: Namespace) -> itcnb.Scene:
+@contextmanager
+def _if_too_large(cure: str) -> Iterator[None]:
+    """Give a scan that does not fit in memory a cure for the command line, in place of a call."""
+    try:
+        yield
+    except LimitError as error:
+        if error.code != "too_many_points":
+            raise
+        raise LimitError(error.note, cure) from None
+
+
+def _open_scene(path: str, options: Namespace, bytes_per_point: int) -> itcnb.Scene:
     """Read one cloud or raster. It is prepared only when something asks for its points."""
     from itcnb.io.rasters.canopy import is_raster
+    from itcnb.prepare.options import Options
+    from itcnb.prepare.scene import scene_for_work
 
     preparation = _preparation_arguments(options)
     if not is_raster(path):
-        return itcnb.Scene(itcnb.read_cloud(path, **_reading_arguments(options)), **preparation)
+        checked = Options().changed(**preparation)
+        return scene_for_work(path, checked, bytes_per_point, **_reading_arguments(options))
     canopy = itcnb.read_canopy(
         path,
         crs=options.crs,
@@ -99,21 +114,19 @@ def _save_result(result: itcnb.Result, options: Namespace, with_report: bool) ->
     print(f"Written to {options.out}: {', '.join(names)}")
 
 
-def _is_large_raster(path: Path) -> bool:
-    from itcnb.io.rasters.canopy import is_raster
-    from itcnb.io.rasters.mosaics import open_band
-
-    if not is_raster(path):
-        return False
-    return math.prod(open_band(path, kind="a canopy model").shape) > _MOST_CELLS_IN_ONE_PIECE
-
-
-def _is_terrain_of(scan: Path, raster: Path) -> bool:
+def _is_terrain_of(first: str, second: str) -> bool:
     """Whether a second input is no further tile, but the terrain model under the first."""
+    from itcnb.io.paths import is_address
     from itcnb.io.rasters.canopy import is_raster
     from itcnb.io.rasters.mosaics import map_bounds, open_band
 
-    if not (scan.is_file() and raster.is_file() and raster.stat().st_size and is_raster(raster)):
+    scan = Path(first).expanduser()
+    raster = Path(second).expanduser()
+    if is_address(second) or not (raster.is_file() and raster.stat().st_size and is_raster(raster)):
+        return False
+    if is_address(first):
+        return True
+    if not scan.is_file():
         return False
     if not (scan.stat().st_size and is_raster(scan)):
         return True
@@ -121,29 +134,54 @@ def _is_terrain_of(scan: Path, raster: Path) -> bool:
     return bounds[0] == bounds[1]
 
 
-def _is_survey(options: Namespace) -> bool:
-    """Whether there are several inputs, a folder, a large raster or an option for surveys."""
-    if any(getattr(options, name) is not None for name in _SURVEY_OPTIONS):
-        return True
-    first_input = Path(options.inputs[0]).expanduser()
-    if len(options.inputs) > 1 or first_input.is_dir():
-        return True
-    needs_one_piece = any(getattr(options, name) for name in _SINGLE_SCAN_OPTIONS)
-    return not needs_one_piece and _is_large_raster(first_input)
+def _one_piece_flags(options: Namespace) -> list[str]:
+    """Those of the given flags that need all the points in memory at once."""
+    given = [name for name in _SINGLE_SCAN_OPTIONS if getattr(options, name)]
+    return ["--" + name.replace("_", "-") for name in given]
 
 
-def _segment_survey(options: Namespace, method: itcnb.Method) -> int:
-    for name in _SINGLE_SCAN_OPTIONS:
-        if getattr(options, name):
-            flag = "--" + name.replace("_", "-")
-            raise ParameterError(
-                f"{flag} is for one scan, not a survey", "drop it, or run one file without tiles."
-            )
+def _survey_inputs(options: Namespace, method: itcnb.Method) -> Any:
+    """The inputs for `itcnb.segment_survey`; None if they are one scan to run in one piece."""
+    from itcnb.cli.sizing import is_large_raster, note_on_tiling
+    from itcnb.core.runtime.progress import announce
+    from itcnb.io.clouds.reading import is_las_source
+    from itcnb.io.clouds.vpc import as_location, is_index
+    from itcnb.methods.run import bytes_per_point
+    from itcnb.prepare.options import Options
+    from itcnb.prepare.sources import window_of, work_of
+
+    first = as_location(options.inputs[0])
+    is_asked = any(getattr(options, name) is not None for name in _SURVEY_OPTIONS)
+    if is_asked or len(options.inputs) > 1 or (isinstance(first, Path) and first.is_dir()):
+        return options.inputs
+    if _one_piece_flags(options):
+        return None
+    if is_index(first):
+        return options.inputs
+    if not is_las_source(options.inputs[0]):
+        return options.inputs if is_large_raster(Path(str(first))) else None
+
+    checked = Options().changed(area=options.area, noise=options.noise)
+    window = window_of(checked, options.crs, options.units)
+    note = note_on_tiling(first, window, work_of(bytes_per_point(method)))
+    if note is None:
+        return None
+    from itcnb.survey.inputs import one_scan
+
+    announce(note.removesuffix("."))
+    return one_scan(first, note)
+
+
+def _segment_survey(inputs: Any, options: Namespace, method: itcnb.Method) -> int:
+    if flags := _one_piece_flags(options):
+        raise ParameterError(
+            f"{flags[0]} is for one scan, not a survey", "drop it, or run one file without tiles."
+        )
     arguments = _reading_arguments(options) | _preparation_arguments(options)
     if options.buffer is not None:
         arguments["buffer"] = options.buffer
     survey = itcnb.segment_survey(
-        options.inputs,
+        inputs,
         options.out,
         method,
         tile_size=options.tile_size,
@@ -159,13 +197,21 @@ def _segment_survey(options: Namespace, method: itcnb.Method) -> int:
 
 def segment(options: Namespace) -> int:
     """Find the trees in one scan or in a survey, and write them."""
+    from itcnb.methods.run import bytes_per_point
+
     method = method_from(options.method, options.set)
-    paths = [Path(name).expanduser() for name in options.inputs]
-    if options.terrain is None and len(paths) == 2 and _is_terrain_of(*paths):
+    if options.terrain is None and len(options.inputs) == 2 and _is_terrain_of(*options.inputs):
         options.terrain = options.inputs.pop()
-    if _is_survey(options):
-        return _segment_survey(options, method)
-    scene = _open_scene(options.inputs[0], options)
+    inputs = _survey_inputs(options, method)
+    if inputs is not None:
+        return _segment_survey(inputs, options, method)
+
+    cure = Cure("read less with {}, or give {}.", Option("area"), Option("tile_size", 100))
+    if flags := " and ".join(_one_piece_flags(options)):
+        words = f"drop {flags}, so that the scan can be cut into tiles, or read less with {{}}."
+        cure = Cure(words, Option("area"))
+    with _if_too_large(cure):
+        scene = _open_scene(options.inputs[0], options, bytes_per_point(method))
     result = itcnb.segment(scene, method, image=options.image, tops=options.tops)
     if options.confidence:
         result = itcnb.add_confidence(result)
@@ -184,10 +230,9 @@ def _without_nan(scores: dict[str, Any]) -> dict[str, Any]:
     return cleaned
 
 
-def evaluate(options: Namespace) -> int:
-    """Score a saved result against reference trees, as text or as JSON."""
-    outcome = itcnb.evaluate(
-        options.folder,
+def _scored(trees: Any, options: Namespace) -> itcnb.Evaluation:
+    return itcnb.evaluate(
+        trees,
         options.reference,
         options.rule,
         sample=options.sample,
@@ -200,6 +245,22 @@ def evaluate(options: Namespace) -> int:
         height_units=options.height_units,
         shift=options.shift,
     )
+
+
+def evaluate(options: Namespace) -> int:
+    """Score a saved result against reference trees, as text or as JSON."""
+    from itcnb.io.folders.manifest import read_manifest
+
+    try:
+        outcome = _scored(options.folder, options)
+    except InputError as error:
+        # A cloud that was tiled unasked has all its points in one file, which can be loaded.
+        needs_points = error.code == "needs_points"
+        if not (
+            needs_points and read_manifest(Path(options.folder).expanduser()).get("is_one_scan")
+        ):
+            raise
+        outcome = _scored(itcnb.load(options.folder), options)
     by_class = None
     if options.by:
         # A class may be an interval of heights, and JSON takes only text as a key.
@@ -272,7 +333,14 @@ def demo(options: Namespace) -> int:
 
 def info(options: Namespace) -> int:
     """Print a scan's quality report, and then how its heights would be measured."""
-    scene = _open_scene(options.file, options)
+    from itcnb.cli.listing import print_listing
+    from itcnb.core.runtime.memory import PREPARING_BYTES
+
+    status = print_listing(options.file, has_area=options.area is not None)
+    if status is not None:
+        return status
+    with _if_too_large(Cure("look at a part of it, with {}.", Option("area"))):
+        scene = _open_scene(options.file, options, PREPARING_BYTES)
     source = scene.source
     # The report shows at once, since finding the ground can take a while.
     print(replace(source, notes=()))

@@ -4,6 +4,7 @@ To pyogrio, a ``!`` in a path means a file inside an archive. And neither it nor
 name that is not UTF-8, as one from an old disk or zip file may be.
 """
 
+import re
 import shutil
 import tempfile
 import warnings
@@ -29,7 +30,7 @@ RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".bil", ".flt", ".sdat", ".b
 
 # GDAL can read a table of x, y and z as a raster, but to us it is a cloud.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".asc", ".pts", ".dat", ".xlsx", "")
-_CLOUD_SUFFIXES = (".las", ".laz", ".ply")
+_CLOUD_SUFFIXES = (".las", ".laz", ".ply", ".vpc")
 # The first letters of an Esri ASCII grid and of a GRASS one, which have the endings of tables.
 _ASCII_GRID_STARTS = (b"ncols", b"nrows", b"north:")
 _LONGEST_START = 6
@@ -55,7 +56,6 @@ _UNREAD_FORMATS = {
     ".fls": ("a Faro scan", f"{_AS_LAZ} from Faro's software"),
     ".zlas": ("an Esri zLAS cloud", "convert it to LAS with Esri's tools"),
     ".lasd": ("an Esri LAS dataset, which only lists files", "give their folder"),
-    ".vpc": ("a virtual point cloud, which only lists files", "give their folder"),
     ".lax": ("the index of a LAS file", "give the LAS or LAZ file itself"),
     ".fbi": ("a Terrasolid cloud", _AS_LAZ),
     ".lda": ("a FUSION cloud", _AS_LAZ),
@@ -82,8 +82,25 @@ _PERHAPS_RASTERS = {
 }
 
 
+def is_address(source: Any) -> bool:
+    """Whether a text is a web address, or any other but that of a file on this computer."""
+    return isinstance(source, str) and bool(re.match(r"(?i)(?!file:)[a-z][a-z\d+]+://", source))
+
+
+def refuse_address(source: str | Path) -> None:
+    """Refuse a web address where only a file will do."""
+    # An address may hold a secret, and so it is not quoted. As a path it has lost a slash.
+    if re.search(r"(?i)(^|[/\\])https?:[/\\]", str(source)):
+        raise InputError(
+            "Only a COPC file or a virtual point cloud can be read from an address, given as text",
+            "download this file, and give its path.",
+            code="bad_address",
+        )
+
+
 def existing_file(source: str | Path) -> Path:
     """The absolute path of a file that exists, can be opened and is not empty."""
+    refuse_address(source)
     path = Path(source).expanduser().absolute()
     if path.is_dir():
         raise InputError(
@@ -211,6 +228,8 @@ def is_raster_source(source: Any) -> bool:
     """Whether a file or an array in memory is a raster rather than a cloud."""
     if not isinstance(source, str | PathLike):
         return is_data_array(source)
+    if is_address(source):
+        return False
     path = existing_file(Path(source))
     if is_tiff(path) or is_ascii_grid(path) or path.suffix.lower() == ".vrt":
         return True

@@ -8,12 +8,15 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, LimitError, ParameterError
 from itcnb.core.geometry.grid import Grid
 from itcnb.core.notes import Cure, Note, Option, warning
+from itcnb.core.runtime import memory
 from itcnb.core.runtime.progress import announce
+from itcnb.io.clouds.reading import is_las_source
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.methods.base import Method
 from itcnb.methods.registry import DEFAULT_METHOD, as_method
 from itcnb.prepare.classes import notes_on_unknown_classes
-from itcnb.prepare.scene import Scene, as_scene, options_of
+from itcnb.prepare.options import Options
+from itcnb.prepare.scene import Scene, as_scene, options_of, scene_for_work
 from itcnb.results.provenance import method_name
 from itcnb.results.result import Result
 
@@ -111,14 +114,17 @@ def method_and_options(
     return (as_method(chosen, **own) if own else chosen), given
 
 
+def bytes_per_point(method: Method) -> int:
+    """What a point takes while a method runs, besides its record. Your own counts as a lean one."""
+    return memory.BYTES_BY_METHOD.get(method_name(method), memory.SEGMENTING_BYTES)
+
+
 def _check_memory(scene: Scene) -> None:
     """Refuse a raster that would fill the computer's memory, which ends without a message."""
     if isinstance(scene.source, Cloud):
         return
-    import psutil
-
     needed = scene.source.values.size * _LEAST_BYTES_PER_CELL
-    if needed > psutil.virtual_memory().total:
+    if needed > memory.available_memory():
         raise LimitError(
             f"{scene.name} needs {needed / 1e9:,.0f} GB or more in one piece",
             "use itcnb.segment_survey or the command itcnb segment, which work in tiles.",
@@ -173,7 +179,8 @@ def segment(
     ----------
     source : path, Cloud, Scene, array, DataFrame or DataArray
         A scan, or a canopy height model alone. It is never changed. Several runs on one `Scene`
-        share its preparation.
+        share its preparation. A scan may be a virtual point cloud (.vpc), or a COPC file at an
+        https address.
     method : str or Method
         One of "auto", "net", "watershed", "dalponte", "silva", "mcg", "meanshift", "ams3d", "li"
         and "voxel"; or an object such as ``itcnb.AMS3D(m1=0.15)``; or a method of your own.
@@ -187,7 +194,8 @@ def segment(
         does not show the ground, and a raster if it is a surface model.
     area : path, GeoDataFrame, shapely geometry or tuple, optional
         Keep only the trees whose apex lies in these polygons, or in a box given as west, south,
-        east, north and perhaps its CRS. Without a CRS it has the scan's.
+        east, north and perhaps its CRS. Without a CRS it has the scan's. Of a COPC file or a
+        virtual point cloud, only the points around the area are read.
     classes : list of int, optional
         Make trees only of points in these classes, such as ``[3, 4, 5]``.
     noise : float or bool, optional
@@ -215,7 +223,7 @@ def segment(
     InputError
         If the scan cannot be read, or is not what the method needs.
     LimitError
-        If the scan is too large for one piece; use `itcnb.segment_survey`.
+        If the scan cannot fit in the memory that is free; use `itcnb.segment_survey`.
 
     Examples
     --------
@@ -239,7 +247,11 @@ def segment(
         ground=ground,
         keep_withheld=keep_withheld,
     )
-    scene = as_scene(source, **options).with_inputs(image, tops)
+    if is_las_source(source):
+        scene = scene_for_work(source, Options().changed(**options), bytes_per_point(chosen))
+    else:
+        scene = as_scene(source, **options)
+    scene = scene.with_inputs(image, tops)
     if chosen.needs_cloud and not scene.has_cloud:
         raise InputError(
             f"{method_name(chosen)} needs a point cloud, and {scene.name} is a canopy model",

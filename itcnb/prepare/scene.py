@@ -18,13 +18,13 @@ from itcnb.core.geometry.points import SPARSE_DENSITY, Points
 from itcnb.core.geometry.triangulation import interpolate_linear
 from itcnb.core.notes import Note
 from itcnb.core.runtime.cache import StageCache
-from itcnb.io.clouds.reading import read_cloud
-from itcnb.io.rasters.canopy import CanopyRaster, is_raster, read_canopy
+from itcnb.io.rasters.canopy import CanopyRaster
 from itcnb.io.rasters.images import as_image
 from itcnb.prepare.canopy import canopy_surface, smooth
 from itcnb.prepare.options import Options
 from itcnb.prepare.pipeline import prepare_cells, prepare_cloud
 from itcnb.prepare.prepared import Prepared, outline
+from itcnb.prepare.sources import origin_of_whole, read_source
 
 if TYPE_CHECKING:
     import shapely
@@ -59,12 +59,6 @@ def resolution_for(density: float) -> float:
     return min(_RESOLUTIONS, key=mismatch)
 
 
-def _read(source: Any, options: Options) -> Cloud | CanopyRaster:
-    if is_raster(source):
-        return read_canopy(source, terrain=options.terrain, area=options.area)
-    return read_cloud(source)
-
-
 class Scene:
     """A cloud or a canopy model, with all that has been prepared from it.
 
@@ -74,7 +68,8 @@ class Scene:
     Parameters
     ----------
     source : path, Cloud, array, DataFrame or DataArray
-        A scan, or a canopy height model alone.
+        A scan, or a canopy height model alone. A scan may be a virtual point cloud (.vpc), or a
+        COPC file at an https address.
     image : path, Image or DataArray, optional
         Imagery, for the methods that use it.
     tops : path, array or GeoDataFrame, optional
@@ -84,7 +79,8 @@ class Scene:
         does not show the ground, and a raster if it is a surface model.
     area : path, GeoDataFrame, shapely geometry or tuple, optional
         Keep only the trees whose apex lies in these polygons, or in a box given as west, south,
-        east, north and perhaps its CRS. Without a CRS it has the scan's.
+        east, north and perhaps its CRS. Without a CRS it has the scan's. Of a COPC file or a
+        virtual point cloud, only the points around the area are read.
     classes : list of int, optional
         Make trees only of points in these classes, such as ``[3, 4, 5]``.
     noise : float or bool, optional
@@ -145,7 +141,7 @@ class Scene:
             ground=ground,
             keep_withheld=keep_withheld,
         )
-        self.source = _read(source, self._options)
+        self.source = read_source(source, self._options)
         self._origin = origin
         self._density = density
         self._bounds = bounds
@@ -247,7 +243,8 @@ class Scene:
     def _prepared(self) -> Prepared:
         if isinstance(self.source, CanopyRaster):
             return prepare_cells(self.source, self._options)
-        return prepare_cloud(self.source, self._options, self._origin, self._density)
+        origin = self._origin or origin_of_whole(self.source)
+        return prepare_cloud(self.source, self._options, origin, self._density)
 
     @property
     def frame(self) -> Frame:
@@ -469,7 +466,7 @@ def with_options(scene: Scene, options: Options) -> Scene:
     if options is scene._options:
         return scene
     other = Scene(
-        _read(scene.source, options),
+        read_source(scene.source, options),
         image=scene.image,
         tops=scene.tops,
         origin=scene._origin,
@@ -478,6 +475,11 @@ def with_options(scene: Scene, options: Options) -> Scene:
     )
     other._options = options
     return other
+
+
+def scene_for_work(source: Any, options: Options, bytes_per_point: int, **reading: Any) -> Scene:
+    """A scene of a file of points, which is refused unread if the work will not fit in memory."""
+    return with_options(Scene(read_source(source, options, bytes_per_point, **reading)), options)
 
 
 def as_scene(source: Any, **options: Any) -> Scene:

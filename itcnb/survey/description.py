@@ -7,6 +7,7 @@ from typing import Any
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.notes import Note, revised
 from itcnb.io.areas import Area
+from itcnb.io.clouds.reading import HEIGHT_FIELD
 from itcnb.io.folders.staging import MANIFEST
 from itcnb.io.rasters.mosaics import Mosaic
 from itcnb.methods.base import Method
@@ -98,6 +99,20 @@ def describe_clouds(
         "tiles": len(plan.tiles),
         "notes": notes,
     }
+
+
+def as_one_scan(run: dict[str, Any], source: ScanFile, segmented: Segmented) -> dict[str, Any]:
+    """The run.json of a cloud that was tiled unasked, with all that `itcnb.load` needs of it."""
+    fields = run["extras"]["fields"]
+    codes = [{note.code for note in tile.report.notes} for tile in segmented.tiles]
+    scan = {
+        "name": source.name,
+        "z_unit": source.summary().z_unit,
+        "normalized": source.reading["normalized"] or all("normalized" in one for one in codes),
+        "height_field": HEIGHT_FIELD if HEIGHT_FIELD in fields else None,
+    }
+    extras = run["extras"] | {"fields": [name for name in fields if name != HEIGHT_FIELD]}
+    return run | {"is_one_scan": True, "input": run["input"] | scan, "extras": extras}
 
 
 def describe_rasters(

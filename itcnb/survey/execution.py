@@ -14,9 +14,12 @@ from typing import Any, TypeAlias
 
 from itcnb.core.errors import InputError, ItcnbError, LimitError, ParameterError
 from itcnb.core.notes import Cure, Note, Option, revised
-from itcnb.core.runtime.progress import counter, listening
+from itcnb.core.runtime import memory
+from itcnb.core.runtime.progress import announce, counter, listening
 from itcnb.core.runtime.threads import thread_count
 from itcnb.io.paths import one_line
+from itcnb.methods.base import Method
+from itcnb.methods.run import bytes_per_point
 
 #: A piece of work that depends on no other of its stage, and leaves its result in a file.
 Step = Callable[[], None]
@@ -26,6 +29,10 @@ Failures = dict[str, Note]
 Client: TypeAlias = Any
 
 _SECONDS_TO_CONNECT = 10
+# With its buffer, and the pieces that it is joined from, a tile takes twice what its points would.
+_TILE_OVERHEAD = 2
+# A tile with fewer points is mostly buffer, so a smaller one saves next to nothing.
+_FEWEST_POINTS_PER_TILE = 50_000
 
 _log = logging.getLogger("itcnb")
 
@@ -39,6 +46,22 @@ def with_first_reason(outcome: str, failures: Failures) -> Note:
     """A sentence on a whole stage that cannot go on, followed by the reason of one of its steps."""
     reason = next(iter(failures.values()))
     return revised(reason, cause=f"{outcome} {reason.cause}")
+
+
+def points_per_tile(method: Method) -> int:
+    """The method's usual number, halved until a tile for each thread fits in the free memory.
+
+    There are few such steps, so that a run which is resumed will mostly get the same tiles.
+    """
+    available = memory.available_memory()
+    for_one_tile = (available - memory.LIBRARY_BYTES) / thread_count()
+    most = for_one_tile / (_TILE_OVERHEAD * bytes_per_point(method))
+    points = method.points_per_tile
+    while points > most and points // 2 >= _FEWEST_POINTS_PER_TILE:
+        points //= 2
+    if points < method.points_per_tile:
+        announce(f"Using smaller tiles, since only {memory.in_words(available)} of memory are free")
+    return points
 
 
 @contextmanager

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from itcnb.core.errors import InputError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.notes import Cure, Note, Option, warning
+from itcnb.io.clouds.remote import Address
+from itcnb.io.clouds.vpc import Location, Member, as_location, is_index, read_index
 from itcnb.io.folders.staging import MANIFEST
-from itcnb.io.paths import RASTER_SUFFIXES, is_raster_source
+from itcnb.io.paths import RASTER_SUFFIXES, is_raster_source, refuse_address
 from itcnb.io.rasters.images import Image, NoOverlapError
 from itcnb.methods.base import Method
 from itcnb.methods.run import segment
@@ -44,9 +47,23 @@ class InputFiles(NamedTuple):
     """A survey's files, which are all clouds or all rasters, and notes on those passed over."""
 
     #: Each file by a name that no other has, in the order of those names.
-    files: dict[str, Path]
+    members: dict[str, Member]
     are_rasters: bool
     notes: tuple[Note, ...]
+    #: Whether it is one cloud that is tiled unasked, whose folder must serve as a result's does.
+    is_one_scan: bool = False
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """Those that are on the disk."""
+        locations = {name: member.location for name, member in self.members.items()}
+        return {name: path for name, path in locations.items() if isinstance(path, Path)}
+
+
+def one_scan(location: Location, why_in_tiles: Note) -> InputFiles:
+    """The inputs of a survey that stands in for a run in one piece."""
+    members = {location.name: Member(location)}
+    return InputFiles(members, are_rasters=False, notes=(why_in_tiles,), is_one_scan=True)
 
 
 def _holds_results(folder: Path) -> bool:
@@ -76,18 +93,33 @@ def _is_raster(path: Path) -> bool:
         return path.suffix.lower() in RASTER_SUFFIXES
 
 
-def _unique_names(files: list[Path]) -> dict[str, Path]:
+def _as_path(location: Location) -> PurePath:
+    return location.as_path if isinstance(location, Address) else location
+
+
+def _once_each(members: Iterable[Member]) -> list[Member]:
+    """A file may be named, lie in a folder and be listed in an index, and under several paths."""
+    by_place: dict[str, Member] = {}
+    for member in members:
+        location = member.location
+        place = str(location) if isinstance(location, Address) else os.path.realpath(location)
+        by_place.setdefault(place, member)
+    return list(by_place.values())
+
+
+def _unique_names(members: list[Member]) -> dict[str, Member]:
     """Each file by its name; with its folder's name before it, if two would be written as one."""
     # Each output takes its input's name, and some file systems cannot tell A.laz from a.laz.
+    files = [_as_path(member.location) for member in members]
     stem_counts = Counter(file.stem.lower() for file in files)
-    by_stem: dict[str, tuple[str, Path]] = {}
-    for file in files:
+    by_stem: dict[str, tuple[str, Member]] = {}
+    for file, member in zip(files, members, strict=True):
         is_shared = stem_counts[file.stem.lower()] > 1
         name = f"{file.parent.name}_{file.name}" if is_shared else file.name
-        _, first = by_stem.setdefault(Path(name).stem.lower(), (name, file))
-        if first != file:
+        _, first = by_stem.setdefault(Path(name).stem.lower(), (name, member))
+        if first is not member:
             raise InputError(
-                f"{first} and {file} would both be written as {file.stem}.laz",
+                f"{first.location} and {member.location} would both be written as {file.stem}.laz",
                 "rename one.",
                 code="would_overwrite",
             )
@@ -107,7 +139,10 @@ def _notes_on_untiled(files: list[Path]) -> tuple[Note, ...]:
 
 def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     """The scans that some paths name. `not_scans`, such as the terrain, may lie among them."""
+    if isinstance(inputs, InputFiles):
+        return inputs
     named: list[Path] = []
+    listed: list[Member] = []
     in_folders: list[Path] = []
     for given in [inputs] if isinstance(inputs, str | PathLike) else inputs:
         if not isinstance(given, str | PathLike):
@@ -115,8 +150,12 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
             raise InputError(
                 f"A survey is made of files, not of a {kind}", "give paths.", code="wrong_object"
             )
-        path = Path(given).expanduser().absolute()
+        path = as_location(given)
+        if isinstance(path, Address) or (is_index(path) and path.is_file()):
+            listed += read_index(path) if is_index(path) else [Member(path)]
+            continue
         if not path.exists():
+            refuse_address(path)
             raise InputError(
                 f"There is no file or folder {path}", "check the name.", code="missing_file"
             )
@@ -128,7 +167,12 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
     rasters = [file for file in named if _is_raster(file)]
     clouds = [file for file in named if file not in rasters]
     clouds += _with_suffix(in_folders, _CLOUD_SUFFIXES)
-    if clouds and rasters:
+    if not (clouds or listed or rasters):
+        # An index beside its tiles adds nothing, or lists copies of them. Alone, it is the way in.
+        for index in sorted(_with_suffix(in_folders, (".vpc",))):
+            listed += read_index(index)
+    are_clouds = bool(clouds or listed)
+    if are_clouds and rasters:
         raise InputError(
             f"{rasters[0].name} is a raster among clouds",
             Cure(
@@ -139,19 +183,17 @@ def find_inputs(inputs: Any, out: Path, not_scans: list[Path]) -> InputFiles:
             code="wrong_object",
         )
     # Clouds often come with images beside them, so a folder's rasters count only without clouds.
-    files = clouds or rasters + _with_suffix(in_folders, RASTER_SUFFIXES)
-    files = files or [
-        file for file in _with_suffix(in_folders, _OTHER_SUFFIXES) if _is_raster(file)
-    ]
+    files = clouds if are_clouds else rasters + _with_suffix(in_folders, RASTER_SUFFIXES)
+    if not (files or listed):
+        files = [file for file in _with_suffix(in_folders, _OTHER_SUFFIXES) if _is_raster(file)]
     notes = _notes_on_untiled(_with_suffix(in_folders, _UNTILED_SUFFIXES))
-    if not files:
+    if not (files or listed):
         cure = "convert its clouds to LAZ" if notes else "name the folder that holds the tiles"
         raise InputError(
             "There is no LAS or LAZ file there, and no raster", f"{cure}.", code="missing_file"
         )
-    return InputFiles(
-        _unique_names(list(dict.fromkeys(files))), are_rasters=not clouds, notes=notes
-    )
+    members = _once_each([*listed, *map(Member, files)])
+    return InputFiles(_unique_names(members), are_rasters=not are_clouds, notes=notes)
 
 
 @dataclass(frozen=True, eq=False)

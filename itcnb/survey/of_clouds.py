@@ -15,17 +15,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from itcnb.core.cloud import PER_POINT, Cloud
+from itcnb.core.errors import InputError, LimitError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.notes import Note, revised, warning
+from itcnb.io.clouds.reading import HEIGHT_FIELD
 from itcnb.io.folders import manifest
 from itcnb.methods.base import Method
-from itcnb.prepare.scene import Scene, resolution_for, with_options
+from itcnb.prepare.scene import Scene, has_given_heights, resolution_for, with_options
+from itcnb.prepare.sources import window_of
 from itcnb.results.result import Result
+from itcnb.survey.clouds.parts import common_scale, near_by_header, near_by_index, whole_or_part
 from itcnb.survey.clouds.plan import Common, Plan, Tile, Zone, make_plan, owned_blocks
-from itcnb.survey.clouds.sources import BLOCK, BlockTable, Box, ScanFile, block_numbers, blocks_of
-from itcnb.survey.clouds.unpacking import common_scale, ensure_unpacked, files_near, read_sources
-from itcnb.survey.description import describe_clouds, describe_survey, notes_on_survey_area
-from itcnb.survey.execution import Failures, Step
+from itcnb.survey.clouds.sources import (
+    BLOCK,
+    BlockTable,
+    Box,
+    ScanFile,
+    block_numbers,
+    blocks_of,
+    labelled_name,
+)
+from itcnb.survey.clouds.unpacking import ensure_unpacked, read_sources
+from itcnb.survey.description import (
+    as_one_scan,
+    describe_clouds,
+    describe_survey,
+    notes_on_survey_area,
+)
+from itcnb.survey.execution import Failures, Step, points_per_tile
 from itcnb.survey.inputs import SharedInputs
 from itcnb.survey.publishing import (
     LabelledFile,
@@ -120,6 +137,8 @@ class CloudJob:
     workspace: Workspace
     #: The cell size of the survey's canopy model, where that is not the method's own.
     canopy_resolution: float | None = None
+    #: Whether heights from a terrain model or a field are saved with the points, as a result's are.
+    keeps_heights: bool = False
 
     @property
     def name(self) -> str:
@@ -153,7 +172,7 @@ class CloudJob:
     def key(self, *identities: Any) -> str:
         files = [(source.key, source.key in self.tile.zone.source_keys) for source in self.sources]
         place = (self.tile.core, self.bounds, self.common.frame.origin)
-        canopy = (self.tile.gives_canopy, self.canopy_resolution)
+        canopy = (self.tile.gives_canopy, self.canopy_resolution, self.keeps_heights)
         return key_of(files, place, canopy, self.density, *identities)
 
     def scene(self) -> Scene:
@@ -179,6 +198,10 @@ class CloudJob:
     def run(self, method: Method, key: str) -> None:
         scene, places = self._load()
         result = self.inputs.segment(scene, method)
+        if self.keeps_heights and has_given_heights(scene):
+            # The pieces hold their heights in metres, and the file in its own unit.
+            heights = scene.height / self.sources[0].summary().z_unit
+            result = result.with_extras(fields={HEIGHT_FIELD: heights})
         is_in_core = self._is_in_core(scene.cloud)
         is_owned = is_in_core[scene.points.index[result.top_points]]
         labels = owned_labels(result.labels, is_owned, is_in_core)
@@ -255,29 +278,42 @@ class _Work(NamedTuple):
     estimate_keys: list[str]
 
 
-def _needed_sources(request: Request) -> tuple[list[ScanFile], tuple[Note, ...]]:
-    """The files to read, and a note if an area makes some unnecessary."""
-    files = request.scans.files
+def _needed_sources(request: Request) -> tuple[list[ScanFile], Failures]:
+    """The files to read, and why some on a server could not even be opened."""
+    options = request.shared.options
     reading = request.reading
+    window = window_of(options, reading["crs"], reading["units"])
+    files = near_by_index(request.scans.members, window)
     scale = common_scale(list(files.values()), reading)
     if scale is not None:
         reading = reading | {"units": scale}
-    area = request.shared.options.area
-    needed = files_near(files, reading, area, request.buffer) if area else files
-    sources = [
-        ScanFile.of(name, path, reading, request.out.workspace, request.shared.options)
-        for name, path in needed.items()
-    ]
-    if len(needed) == len(files):
-        return sources, ()
-    cause = f"{len(files) - len(needed):,} file(s) away from the area were not read."
-    return sources, (Note(cause, code="files_outside_area"),)
+    window = window_of(options, reading["crs"], reading["units"])
+    if window is not None:
+        files = near_by_header(files, reading, window, request.buffer)
+
+    sources = []
+    failures = {}
+    for name, location in files.items():
+        try:
+            file = whole_or_part(location, window)
+        except (InputError, LimitError) as error:
+            if len(files) == 1:
+                raise
+            failures[name] = error.note
+            continue
+        source = ScanFile.of(name, file, reading, request.out.workspace, options)
+        sources.append(replace(source, is_whole_scan=request.scans.is_one_scan))
+    return sources, failures
+
+
+def _notes_on_unread(count: int) -> tuple[Note, ...]:
+    cause = f"{count:,} file(s) away from the area were not read."
+    return (Note(cause, code="files_outside_area"),) if count else ()
 
 
 def _settled_work(request: Request, plan: Plan) -> _Work:
-    jobs = [
-        CloudJob(tile, plan.common, request.shared, request.out.workspace) for tile in plan.tiles
-    ]
+    job_of = partial(CloudJob, keeps_heights=request.scans.is_one_scan)
+    jobs = [job_of(tile, plan.common, request.shared, request.out.workspace) for tile in plan.tiles]
     method_of_zone = {}
     keys = []
     for zone in plan.common.zones:
@@ -343,15 +379,16 @@ def run_clouds(request: Request) -> None:
     """Read, plan, settle the method, run the tiles, write and publish."""
     out = request.out
     options = request.shared.options
-    sources, notes = _needed_sources(request)
+    sources, unopened = _needed_sources(request)
     inputs = [*request.scans.files.values(), *request.shared.files]
     out.prepare(output_names([source.output_name for source in sources], options), inputs)
-    all_sources = sources
-    sources, failed_files = read_sources(sources, out.path, request.client)
+    sources, failed_files = read_sources(sources, unopened, out.path, request.client)
+    notes = _notes_on_unread(len(request.scans.members) - len(sources) - len(failed_files))
 
-    plan = make_plan(
-        sources, request.tile_size, request.buffer, options.area, request.method.points_per_tile
-    )
+    tile_points = request.method.points_per_tile
+    if request.tile_size is None and request.client is None:
+        tile_points = points_per_tile(request.method)
+    plan = make_plan(sources, request.tile_size, request.buffer, options.area, tile_points)
     frame = plan.common.frame
     request.shared.check_tops_overlap(frame, plan.common.extent)
     work = _settled_work(request, plan)
@@ -364,7 +401,7 @@ def run_clouds(request: Request) -> None:
     ]
     sources = [file.source for file in files]
     # What an earlier run made of a file that now fails may be the only good copy that is left.
-    kept = out.earlier_among([one.output_name for one in all_sources if one.name in failed_files])
+    kept = out.earlier_among([labelled_name(name) for name in failed_files])
     if kept:
         cause = f"{', '.join(kept)}: kept from an earlier run, with that run's tree ids."
         notes += (warning(cause, code="earlier_files_kept"),)
@@ -376,6 +413,8 @@ def run_clouds(request: Request) -> None:
     notes += notes_on_survey_area(options.area, frame, partial(_is_scanned, sources, frame))
     own_part = describe_clouds(sources, plan, work.method_of_zone, notes)
     description = describe_survey(request, own_part, segmented, failed_files, names)
+    if request.scans.is_one_scan:
+        description = as_one_scan(description, sources[0], segmented)
     steps = _writing_steps(request, stale_files)
     moves = {file.name: out.workspace.path(file.key, "laz") for file in stale_files}
     write_outputs(request, segmented.tiles, frame, description, steps, moves)

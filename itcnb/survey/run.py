@@ -75,8 +75,9 @@ def segment_survey(
     Parameters
     ----------
     inputs : path or list of paths
-        LAS or LAZ files in one CRS, or folders of them, with their subfolders. Or rasters: canopy
-        models, or surface models with a `terrain`.
+        LAS or LAZ files in one CRS, folders of them with their subfolders, virtual point clouds
+        (.vpc), or https addresses of COPC files. Or rasters: canopy models, or surface models with
+        a `terrain`.
     out : str or Path
         The folder for one labelled LAZ for each input, trees.csv, crowns.gpkg, chm.tif and
         run.json. Rasters give one tree_id.tif in place of the LAZ files. It is made if need be.
@@ -85,7 +86,7 @@ def segment_survey(
         to the scan is estimated once, on the fullest tile.
     tile_size : float, optional
         The side of a tile in metres, rounded to 5. By default a tile holds about a million points
-        (600,000 for ``auto`` and ``net``), or is 768 cells wide.
+        (600,000 for ``auto`` and ``net``), fewer if memory is short, or is 768 cells wide.
     buffer : float
         How far a tile reads beyond itself, in metres. It should be more than the widest crown.
     client : distributed.Client or str, optional
@@ -111,7 +112,7 @@ def segment_survey(
     area : path, GeoDataFrame, shapely geometry or tuple, optional
         Keep only the trees whose apex lies in these polygons, or in a box given as west, south,
         east, north and perhaps its CRS. Without a CRS it has the scan's. Files that lie away from
-        it are not read.
+        it are not read, and of a COPC file only the points around it are.
     classes : list of int, optional
         Make trees only of points in these classes, such as ``[3, 4, 5]``.
     noise : float or bool, optional

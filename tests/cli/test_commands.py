@@ -154,7 +154,7 @@ def test_a_terrain_model_may_follow_its_scan(run, tmp_path):
 
 
 def test_a_large_raster_is_tiled_unasked_and_still_loads(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("itcnb.cli.commands._MOST_CELLS_IN_ONE_PIECE", 1000)
+    monkeypatch.setattr("itcnb.cli.sizing._MOST_CELLS_IN_ONE_PIECE", 1000)
     scans.write_raster(tmp_path / "chm.tif", scans.cone_canopy())
     assert "from 1 tile(s)" in run("segment chm.tif --out out --method silva").out
     assert len(itcnb.load("out").trees) == 4

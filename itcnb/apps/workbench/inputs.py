@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from itcnb.apps.workbench.controls import CONTROLS, GROUPS_OF_FILE, errors_belong_to
-from itcnb.core.errors import InputError, ParameterError
+from itcnb.core.errors import InputError, LimitError, ParameterError
 from itcnb.datasets.loading import FEATURED, load
 from itcnb.datasets.plot import Plot
 from itcnb.datasets.simulator.presets import PRESETS
+from itcnb.io.clouds.remote import Address
 from itcnb.io.folders import manifest
 from itcnb.io.geotiff import data_bands, open_raster
-from itcnb.io.paths import is_tiff, printable
+from itcnb.io.paths import is_address, is_tiff, printable
 from itcnb.io.references.reading import read_reference
 from itcnb.io.references.reference import Reference
 from itcnb.io.vectors import VECTOR_SUFFIXES
@@ -27,7 +28,8 @@ from itcnb.results.survey import Survey
 from itcnb.results.trees import Trees
 from itcnb.views.canvas.layers import SurveyLayers
 
-# A survey of rasters with no more trees than this is opened whole, so that it can be corrected.
+# A survey of rasters, or a cloud that was tiled unasked, is opened whole if it has no more trees
+# than this, so that it can be corrected.
 _MOST_TREES_OPENED_WHOLE = 20_000
 
 _COLOUR_BANDS = 3
@@ -155,8 +157,10 @@ class RunRequest(NamedTuple):
         return self.inputs.scene_key, type(self.method), repr(self.method.settings()), image
 
 
-def _saved_trees(source: Any) -> Trees | None:
+def _saved_trees(source: Any, has_image: bool) -> Trees | None:
     """A result or a survey, from itself or from its folder; None if the source is a scan."""
+    if is_address(source):
+        return None
     is_folder = isinstance(source, str | PathLike) and Path(source).expanduser().is_dir()
     if is_folder and isinstance(source, str) and source.isidentifier():
         # A folder that happens to have a built-in plot's name must not hide that plot.
@@ -164,10 +168,16 @@ def _saved_trees(source: Any) -> Trees | None:
     if not (is_folder or isinstance(source, Trees)):
         return None
     trees = loading.as_trees(source)
-    if isinstance(trees, Survey) and not trees.scan.has_cloud:
-        return (
-            trees if len(trees.measures) > _MOST_TREES_OPENED_WHOLE else loading.load(trees.folder)
-        )
+    if not isinstance(trees, Survey):
+        return trees
+    is_one_cloud = trees.run.get("is_one_scan", False)
+    is_small = trees.run["trees"] <= _MOST_TREES_OPENED_WHOLE
+    if is_one_cloud and has_image:
+        # Only a result can be shown on an image.
+        return loading.load(trees.folder)
+    if is_small and (is_one_cloud or not trees.scan.has_cloud):
+        with suppress(LimitError):
+            return loading.load(trees.folder)
     return trees
 
 
@@ -179,13 +189,17 @@ def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = Fal
     given = {"source": getattr(source, "folder", source), "reference": reference, "image": image}
     wording = {}
     for role, value in given.items():
-        if isinstance(value, str | PathLike):
+        if is_address(value):
+            # Its query may hold a signature, which is no visitor's either.
+            address = Address(value)
+            wording[role] = repr(address.name if names_only else str(address))
+        elif isinstance(value, str | PathLike):
             wording[role] = repr(Path(value).absolute().name if names_only else str(value))
         elif value is not None:
             # An object in memory cannot be written out, so a variable's name stands for it.
             wording[role] = role
 
-    saved = _saved_trees(source)
+    saved = _saved_trees(source, has_image=image is not None)
     if isinstance(saved, Survey):
         if image is not None:
             raise ParameterError("A survey is shown on its canopy model", "leave the image out.")
@@ -197,7 +211,7 @@ def given_inputs(source: Any, reference: Any, image: Any, names_only: bool = Fal
         return Inputs(load(saved.scene, reference, image), stored=saved, wording=wording)
 
     plot = load(source, reference, image)
-    is_file = isinstance(source, str | PathLike) and plot.site == "own"
+    is_file = isinstance(source, str | PathLike) and plot.site == "own" and not is_address(source)
     return Inputs(plot, wording=wording, file=plot.cloud.path if is_file else None)
 
 

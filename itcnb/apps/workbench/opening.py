@@ -14,12 +14,14 @@ from itcnb.apps.workbench.controls import (
 )
 from itcnb.apps.workbench.inputs import Inputs, OpenSurvey
 from itcnb.apps.workbench.uploads import check_format, check_size, checked_geotiff, open_archive
-from itcnb.core.errors import ItcnbError
+from itcnb.core.errors import InputError, ItcnbError
 from itcnb.core.runtime.cache import StageCache
 from itcnb.datasets.loading import load as load_plot
 from itcnb.datasets.plot import Plot
 from itcnb.io.areas import Area, as_area
 from itcnb.io.clouds.reading import read_cloud
+from itcnb.io.clouds.vpc import is_index
+from itcnb.io.paths import is_address
 from itcnb.io.rasters.canopy import is_raster, read_canopy
 from itcnb.io.rasters.images import Image, as_image
 from itcnb.io.rasters.terrain import Terrain
@@ -49,6 +51,16 @@ class Opened:
     image: Image | None
     area: Area | None
     problems: tuple[Problem, ...]
+
+
+def _refuse_index(upload: Path) -> None:
+    """A visitor's virtual point cloud could name any file on the server, or any address."""
+    if is_index(upload):
+        raise InputError(
+            f"The page does not take {upload.name}, which only lists other files",
+            "upload one of those, or open it in a notebook.",
+            code="unknown_format",
+        )
 
 
 def _preparation(inputs: Inputs) -> dict[str, Any]:
@@ -106,6 +118,7 @@ class Reader:
             reference = None
             with noting(problems, "reference"):
                 # A reference can be a scan too, with a tree id on each point.
+                _refuse_index(inputs.reference)
                 check_size(inputs.reference)
                 # Boxes that were drawn in pixels need their image, even if that is of another scan.
                 drawn_on = inputs.image or (image.path if image else None)
@@ -154,10 +167,17 @@ class Reader:
         return plot, scene, None
 
     def _plot(self, inputs: Inputs, options: dict[str, Any]) -> Plot:
+        if is_address(inputs.scan):
+            raise InputError(
+                "The page takes no address",
+                "upload a scan, or choose a built-in one.",
+                code="bad_address",
+            )
         path = inputs.scan_file
         arguments = inputs.arguments("scan")
         is_upload = isinstance(inputs.scan, Path)
         if path is not None and is_upload:
+            _refuse_index(path)
             check_format(path)
             check_size(path)
         # A raster's terrain and area are applied while it is read.

@@ -1,7 +1,8 @@
 """Read LAS and LAZ files without trusting their headers.
 
 A file that was cut off in copying still has a header that promises every point. Believing it
-could take minutes, or all the memory there is, so we compare it with the file's size first.
+could take minutes, or all the memory there is, so we compare it with the file's size first. A
+header can also count too few points, and then it is corrected before any are read.
 
 An extra field can declare a no-data value, and the range of its values. laspy forgets the first
 when it reads a file, and takes the second from the first point alone, so both are seen to here.
@@ -12,6 +13,7 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,7 +21,9 @@ import laspy
 import numpy as np
 from laspy.vlrs.known import ExtraBytesStruct
 
-from itcnb.core.errors import MAX_POINTS, TILING_ADVICE, InputError, ItcnbError, LimitError
+from itcnb.core.errors import InputError, ItcnbError
+from itcnb.core.notes import Note, warning
+from itcnb.io.clouds.las_counts import count_points
 from itcnb.io.paths import one_line
 
 _RANGE_BITS = ExtraBytesStruct.MIN_BIT_MASK | ExtraBytesStruct.MAX_BIT_MASK
@@ -88,6 +92,9 @@ _MINOR_VERSION_OFFSET = 25
 _POINT_FIELDS_OFFSET = 96
 # And from here the start of the extended records and their number, since LAS 1.4.
 _EXTENDED_FIELDS_OFFSET = 235
+# The count of points has 32 bits here. LAS 1.4 has a second one, of 64 bits.
+_OLD_COUNT_OFFSET = 107
+_COUNT_OFFSET = 247
 _RECORD_HEADER_SIZE = 54
 _EXTENDED_RECORD_HEADER_SIZE = 60
 
@@ -97,22 +104,16 @@ _COMPRESSED_BIT = 0x80
 _CHUNK_TABLE_POSITION = struct.Struct("<q")
 _CHUNK_TABLE_START = struct.Struct("<II")
 
-# No scan compresses to under a hundredth of a byte a point.
-_MOST_POINTS_PER_BYTE = 100
-# A file without points may end in a little padding. This many bytes are more than padding.
-_PADDING_LIMIT = 1024
 
-
-def _damaged(path: Path, cause: str) -> InputError:
+def damaged(name: str, cause: str) -> InputError:
+    """The error for a file whose parts do not fit together."""
     return InputError(
-        f"{path.name} is truncated or damaged ({cause})",
-        "copy or export it again.",
-        code="damaged_file",
+        f"{name} is truncated or damaged ({cause})", "copy or export it again.", code="damaged_file"
     )
 
 
 @contextmanager
-def _failing_as_damaged(path: Path) -> Iterator[None]:
+def failing_as_damaged(name: str) -> Iterator[None]:
     """Turn whatever a library raises on a bad file into one line that names the file."""
     try:
         yield
@@ -120,7 +121,7 @@ def _failing_as_damaged(path: Path) -> Iterator[None]:
         raise
     except BaseException as error:
         # The LAZ decoder is written in Rust, and its panics are not of the class Exception.
-        raise _damaged(path, one_line(error)) from None
+        raise damaged(name, one_line(error)) from None
 
 
 def _is_chunk_table_cut_off(file: BinaryIO, points_start: int, file_size: int) -> bool:
@@ -140,58 +141,97 @@ def _is_chunk_table_cut_off(file: BinaryIO, points_start: int, file_size: int) -
     return chunk_count > file_size
 
 
-def _check_header_fits(path: Path, header: bytes) -> None:
+def _check_header_fits(name: str, header: bytes, file_size: int) -> None:
     """laspy loops over as many records as the header names, so see first that they fit."""
     points_start, record_count, _ = struct.unpack_from("<IIB", header, _POINT_FIELDS_OFFSET)
-    if points_start > path.stat().st_size or record_count * _RECORD_HEADER_SIZE > points_start:
-        raise _damaged(path, "its header runs past its end")
+    if points_start > file_size or record_count * _RECORD_HEADER_SIZE > points_start:
+        raise damaged(name, "its header runs past its end")
 
 
-def _check_layout(path: Path) -> None:
-    """See that the file holds each of the parts that its header points to."""
-    with path.open("rb") as file:
-        header = file.read(_LONGEST_HEADER)
-        _check_header_fits(path, header)
-        file_size = file.seek(0, os.SEEK_END)
-        points_start, _, point_format = struct.unpack_from("<IIB", header, _POINT_FIELDS_OFFSET)
+def check_layout(name: str, file: BinaryIO) -> None:
+    """See that a file holds each of the parts that its header points to."""
+    file_size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    header = file.read(_LONGEST_HEADER)
+    _check_header_fits(name, header, file_size)
+    points_start, _, point_format = struct.unpack_from("<IIB", header, _POINT_FIELDS_OFFSET)
 
-        if header[_MINOR_VERSION_OFFSET] >= 4:
-            start, count = struct.unpack_from("<QI", header, _EXTENDED_FIELDS_OFFSET)
-            if count and start + count * _EXTENDED_RECORD_HEADER_SIZE > file_size:
-                raise _damaged(path, "its extended records are cut off")
+    if header[_MINOR_VERSION_OFFSET] >= 4:
+        start, count = struct.unpack_from("<QI", header, _EXTENDED_FIELDS_OFFSET)
+        if count and start + count * _EXTENDED_RECORD_HEADER_SIZE > file_size:
+            raise damaged(name, "its extended records are cut off")
 
-        is_compressed = point_format & _COMPRESSED_BIT
-        if is_compressed and _is_chunk_table_cut_off(file, points_start, file_size):
-            raise _damaged(path, "its compressed data are cut off")
+    is_compressed = point_format & _COMPRESSED_BIT
+    if is_compressed and _is_chunk_table_cut_off(file, points_start, file_size):
+        raise damaged(name, "its compressed data are cut off")
+    file.seek(0)
 
 
-def _check_header(path: Path, header: laspy.LasHeader) -> None:
-    """Refuse a count of points that the file's size contradicts, and unusable scales."""
-    point_bytes = path.stat().st_size - header.offset_to_point_data
-    if header.are_points_compressed:
-        most_points = point_bytes * _MOST_POINTS_PER_BYTE
-    else:
-        most_points = point_bytes // header.point_format.size
-    if header.point_count > most_points:
-        raise _damaged(path, f"its header claims {header.point_count:,} points, more than fit")
-
-    # A coordinate is stored as a whole number, which is multiplied by a scale and then offset.
+def check_scales(name: str, header: laspy.LasHeader) -> None:
+    """A coordinate is stored as a whole number, which is multiplied by a scale and then offset."""
     are_finite = np.isfinite([header.scales, header.offsets]).all()
     if not are_finite or (header.scales == 0).any():
-        raise _damaged(path, "a coordinate scale is 0 or not a number")
+        raise damaged(name, "a coordinate scale is 0 or not a number")
 
-    if header.point_count == 0 and point_bytes >= _PADDING_LIMIT and not header.evlrs:
-        raise _damaged(path, "its header counts no points, yet data follow")
+
+def _header_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_LONGEST_HEADER)
+
+
+def _stated_count(header: bytes) -> int:
+    """The count that a header's own version prescribes."""
+    if header[_MINOR_VERSION_OFFSET] >= 4:
+        return struct.unpack_from("<Q", header, _COUNT_OFFSET)[0]
+    return struct.unpack_from("<I", header, _OLD_COUNT_OFFSET)[0]
+
+
+@lru_cache(maxsize=1024)
+def _true_count(path: Path, header_bytes: bytes, size: int, modified: int) -> int:
+    """Every tile of a survey opens its files, so the count is kept until the file changes."""
+    # A program that knows little of LAS 1.4 fills in only the older count.
+    (old_count,) = struct.unpack_from("<I", header_bytes, _OLD_COUNT_OFFSET)
+    with path.open("rb") as file:
+        header = laspy.LasHeader.read_from(file)
+        return count_points(file, header, _stated_count(header_bytes) or old_count, size)
+
+
+def notes_on_count(name: str, stated: int, count: int) -> tuple[Note, ...]:
+    """A warning if a file holds more points than its header states."""
+    if count == stated:
+        return ()
+    cause = (
+        f"The header of {name} counts {stated:,} points, but the file holds {count:,}, and those "
+        "were used"
+    )
+    cure = "other programs may lose the rest, so check that it is complete and export it again."
+    return (warning(cause, cure, code="header_count"),)
+
+
+def stated_count(path: Path) -> int:
+    """The points that a file's header counts, which may be too few."""
+    return _stated_count(_header_bytes(path))
 
 
 @contextmanager
-def open_las(path: Path, laz_backend: laspy.LazBackend | None = None) -> Iterator[laspy.LasReader]:
-    """A reader on a file whose header is plausible."""
-    with _failing_as_damaged(path):
-        _check_layout(path)
-        reader = laspy.open(path, laz_backend=laz_backend)
+def _open_uncounted(path: Path, backend: laspy.LazBackend | None) -> Iterator[laspy.LasReader]:
+    with failing_as_damaged(path.name):
+        with path.open("rb") as file:
+            check_layout(path.name, file)
+        reader = laspy.open(path, laz_backend=backend)
     with reader:
-        _check_header(path, reader.header)
+        check_scales(path.name, reader.header)
+        yield reader
+
+
+@contextmanager
+def open_las(path: Path) -> Iterator[laspy.LasReader]:
+    """A reader on a file whose header is plausible, and counts the points that are really there."""
+    with _open_uncounted(path, backend=None) as reader:
+        with failing_as_damaged(path.name):
+            status = path.stat()
+            count = _true_count(path, _header_bytes(path), status.st_size, status.st_mtime_ns)
+        reader.header.point_count = count
         yield reader
 
 
@@ -202,22 +242,22 @@ def read_chunks(path: Path, reader: laspy.LasReader) -> Iterator[np.ndarray]:
     for i in range(chunk_count):
         start = total * i // chunk_count
         stop = total * (i + 1) // chunk_count
-        with _failing_as_damaged(path):
+        with failing_as_damaged(path.name):
             records = reader.read_points(stop - start).array
         if len(records) < stop - start:
-            raise _damaged(path, "it holds fewer points than its header says")
+            raise damaged(path.name, "it holds fewer points than its header says")
         yield records
 
 
 def read_first_points(path: Path) -> laspy.LasData:
     """A file's header with its first few points, or with none if those cannot be read."""
-    with _failing_as_damaged(path), path.open("rb") as file:
-        _check_header_fits(path, file.read(_LONGEST_HEADER))
+    with failing_as_damaged(path.name), path.open("rb") as file:
+        _check_header_fits(path.name, file.read(_LONGEST_HEADER), path.stat().st_size)
         file.seek(0)
         header = laspy.LasHeader.read_from(file)
     try:
         # The usual decoder works in parallel, on whole chunks of 50,000 points.
-        with open_las(path, laspy.LazBackend.Lazrs) as reader, _failing_as_damaged(path):
+        with _open_uncounted(path, laspy.LazBackend.Lazrs) as reader, failing_as_damaged(path.name):
             return as_las(reader.header, reader.read_points(_FIRST_POINTS).array)
     except InputError:
         return as_las(header, np.zeros(0, header.point_format.dtype()))
@@ -226,22 +266,3 @@ def read_first_points(path: Path) -> laspy.LasData:
 def as_las(header: laspy.LasHeader, records: np.ndarray) -> laspy.LasData:
     """Raw records under their header."""
     return laspy.LasData(header, laspy.PackedPointRecord(records, header.point_format))
-
-
-def read_las(path: Path) -> laspy.LasData:
-    """A whole file, unless it has too many points to be held in memory."""
-    with open_las(path) as reader:
-        header = reader.header
-        if header.point_count > MAX_POINTS:
-            raise LimitError(
-                f"{path.name} has {header.point_count:,} points by its header, over the "
-                f"{MAX_POINTS:,} that are held in memory at once",
-                TILING_ADVICE,
-                code="too_many_points",
-            )
-        chunks = list(read_chunks(path, reader))
-    if not chunks:
-        return as_las(header, np.zeros(0, header.point_format.dtype()))
-    # Concatenating a single chunk would copy it for nothing.
-    records = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
-    return as_las(header, records)

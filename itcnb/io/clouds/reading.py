@@ -15,17 +15,13 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.notes import Cure, Note, Option
 from itcnb.core.runtime.progress import announce
+from itcnb.io.areas import AREA_MARGIN, as_area
 from itcnb.io.clouds.las_crs import georeference
-from itcnb.io.clouds.las_reading import read_las
-from itcnb.io.crs import (
-    Georeference,
-    MapScale,
-    Position,
-    SettledUnits,
-    assuming_degrees,
-    looks_geographic,
-    settle_units,
-)
+from itcnb.io.clouds.one_piece import Work, read_one_piece
+from itcnb.io.clouds.placing import Window, units_of_points
+from itcnb.io.clouds.remote import Address
+from itcnb.io.clouds.vpc import Location, as_location, is_index
+from itcnb.io.crs import Georeference, MapScale, SettledUnits
 from itcnb.io.paths import (
     LAS_SIGNATURE,
     PLY_SIGNATURE,
@@ -41,10 +37,8 @@ HEIGHT_FIELD = "HeightAboveGround"
 # The bare names that can mean nothing else. A field that is just called "height" may be elevation.
 _USUAL_NAMES = ("heightaboveground", "hag", "normalizedz", "normalisedz", "znorm", "zagl")
 
-# No scan is this many times taller than it is wide, unless its width is in degrees.
-_GREATEST_HEIGHT_TO_WIDTH = 10
-# This many points are enough to tell where a scan lies.
-_SAMPLE_SIZE = 1000
+#: Points are read this many metres beyond those that are used, since noise is told by neighbours.
+NOISE_MARGIN = 10.0
 # Coordinates that are stored in longer steps than this, in metres, cannot show a crown.
 _COARSEST_STEP = 2.0
 
@@ -110,10 +104,18 @@ def _las_fields(las: laspy.LasData) -> dict[str, Any]:
     return fields
 
 
-def _content_of(path: Path, name: str) -> laspy.LasData | np.ndarray | Path:
-    """The points of a LAS, LAZ or PLY file; or the path itself, if it may hold a table."""
-    if signature(path) == LAS_SIGNATURE:
-        return read_las(path)
+def is_las_source(source: Any) -> bool:
+    """Whether something names a LAS, LAZ or COPC file, or a virtual point cloud of such files."""
+    if not isinstance(source, str | PathLike):
+        return False
+    location = as_location(source)
+    if isinstance(location, Address) or is_index(location):
+        return True
+    return signature(existing_file(location)) == LAS_SIGNATURE
+
+
+def _content_of(path: Path, name: str) -> np.ndarray | Path:
+    """The points of a PLY file; or the path itself, if it may hold a table."""
     if path.suffix.lower() in (".las", ".laz"):
         raise InputError(
             f"{name} is not a LAS or LAZ file, whatever its name",
@@ -130,21 +132,6 @@ def _content_of(path: Path, name: str) -> laspy.LasData | np.ndarray | Path:
         )
     refuse_unread_format(path)
     return path
-
-
-def _are_degrees(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> bool:
-    return looks_geographic(x, y) and bool(np.ptp(z) > _GREATEST_HEIGHT_TO_WIDTH * np.ptp(x))
-
-
-def _typical_position(x: np.ndarray, y: np.ndarray) -> Position | None:
-    """The median of a sample of the points, which no stray point can move."""
-    stride = len(x) // _SAMPLE_SIZE + 1
-    sample = np.column_stack([x[::stride], y[::stride]])
-    sample = sample[np.isfinite(sample).all(axis=1)]
-    if not len(sample):
-        return None
-    middle_x, middle_y = np.median(sample, axis=0)
-    return float(middle_x), float(middle_y)
 
 
 def _check_precision(name: str, header: laspy.LasHeader, settled: SettledUnits) -> None:
@@ -191,6 +178,18 @@ def _convert_to_metres(fields: dict[str, Any], settled: SettledUnits) -> None:
         fields["z"] = fields["z"] * settled.z_unit
 
 
+def read_for_work(
+    location: Location, window: Window | None, work: Work, name: str | None = None, **reading: Any
+) -> Cloud:
+    """Read what `is_las_source` accepts, if the work that is to follow fits in memory too."""
+    called = name or location.name
+    announce(f"Reading {called}")
+    las, notes = read_one_piece(location, window, work, reading.get("crs") is not None)
+    cloud = read_cloud(las, name=called, **reading)
+    path = location if isinstance(location, Path) else Path(location.name)
+    return replace(cloud, path=path, notes=notes + cloud.notes)
+
+
 def read_cloud(
     source: Any,
     *,
@@ -200,13 +199,15 @@ def read_cloud(
     z_units: str | float | None = None,
     columns: Mapping[str, Any] | None = None,
     name: str | None = None,
+    area: Any = None,
 ) -> Cloud:
     """Read a point cloud, in metres. Its ``repr`` is a short quality report.
 
     Parameters
     ----------
     source : path, array, DataFrame or laspy.LasData
-        LAS, LAZ or COPC; PLY; XYZ, CSV or TXT; or n × 3 coordinates.
+        LAS, LAZ or COPC; a virtual point cloud (.vpc); PLY; XYZ, CSV or TXT; or n × 3
+        coordinates. A COPC file or a virtual point cloud may also be at an https address.
     crs : str, int or pyproj.CRS, optional
         The CRS, such as ``"EPSG:2154"``, where the file has none or a wrong one. Nothing is
         reprojected. Degrees and Web Mercator are scaled to true metres.
@@ -224,6 +225,9 @@ def read_cloud(
         What to call a cloud that has no file, such as an array, in the messages of this function.
         When you read many in a loop, an error then tells you which one it is about. The cloud
         does not keep the name.
+    area : path, GeoDataFrame, shapely geometry or tuple, optional
+        Read only the points within 30 m of these polygons, or of a box given as west, south,
+        east, north and perhaps its CRS. It is for LAS, LAZ, COPC and virtual point clouds.
 
     Returns
     -------
@@ -235,7 +239,7 @@ def read_cloud(
     InputError
         If the source is missing, damaged or not a cloud.
     LimitError
-        If it has too many points to be held in memory; use `segment_survey` for those.
+        If it cannot fit in the memory that is free; use `segment_survey` or an `area` then.
     ParameterError
         If the CRS or a unit is unknown.
 
@@ -253,6 +257,16 @@ def read_cloud(
     """
     if normalized not in (None, True, False):
         raise ParameterError(f"normalized cannot be {normalized!r}", "give True, False or None.")
+    if is_las_source(source):
+        wanted = as_area(area)
+        window = wanted and Window(wanted, AREA_MARGIN + NOISE_MARGIN, crs, units)
+        reading = {"crs": crs, "normalized": normalized, "units": units, "z_units": z_units}
+        return read_for_work(as_location(source), window, Work(), name, columns=columns, **reading)
+    if area is not None:
+        raise ParameterError(
+            "Only LAS, LAZ, COPC and virtual point clouds can be read in part",
+            Cure("read it whole, and give {} to itcnb.segment.", Option("area")),
+        )
     if isinstance(source, Cloud):
         if any(option is not None for option in (crs, units, z_units, columns)):
             raise ParameterError(
@@ -270,13 +284,8 @@ def read_cloud(
         source = _content_of(path, called)
 
     fields, stated = _fields_and_georeference(source, columns, called if path else name)
-    # A survey gives its files the scale that they have in common, which is not the user's word.
-    has_own_unit = units is not None and not (isinstance(units, MapScale) and units.aspect != 1)
-    is_unplaced = stated.crs is None and crs is None and not has_own_unit
-    if is_unplaced and _are_degrees(fields["x"], fields["y"], fields["z"]):
-        stated = assuming_degrees(stated)
-    position = _typical_position(fields["x"], fields["y"])
-    settled = settle_units(called, stated, crs, units, z_units, position)
+    xyz = (fields["x"], fields["y"], fields["z"])
+    settled = units_of_points(called, stated, xyz, crs, units, z_units)
     if isinstance(source, laspy.LasData):
         _check_precision(called, source.header, settled)
     _convert_to_metres(fields, settled)

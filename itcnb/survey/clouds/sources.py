@@ -20,12 +20,17 @@ from itcnb.core.cloud import Cloud
 from itcnb.core.errors import MAX_EXTENT, InputError
 from itcnb.core.geometry.points import DENSITY_CELL, group_by
 from itcnb.core.notes import Note
-from itcnb.io.clouds.las_reading import as_las, open_las, read_chunks
+from itcnb.io.clouds.las_files import LasFile, open_file
+from itcnb.io.clouds.las_reading import as_las, extra_dimensions, open_las
+from itcnb.io.clouds.las_writing import with_extra_dimensions, write_laz
+from itcnb.io.clouds.one_piece import note_on_part
 from itcnb.io.clouds.reading import heights_in, read_cloud, usual_height_field
+from itcnb.io.folders import manifest
 from itcnb.io.folders.staging import replacing
-from itcnb.io.paths import LAS_SIGNATURE, existing_file, signature
 from itcnb.prepare.noise import sort_out_noise
 from itcnb.prepare.options import Options
+from itcnb.prepare.sources import corner_of_whole
+from itcnb.survey.clouds.parts import Part
 from itcnb.survey.workspace import Workspace, key_of, map_array, stamp
 
 #: The side of a block in metres. The blocks' counts then give the density as a single scan's do.
@@ -196,34 +201,49 @@ def _without_records(cloud: Cloud) -> Cloud:
     return replace(cloud, las=None, extra={field: heights_in(cloud, field)})
 
 
+def labelled_name(name: str) -> str:
+    """The name of a file's labelled copy, which is always LAZ."""
+    return name if name.lower().endswith(".laz") else f"{Path(name).stem}.laz"
+
+
 @dataclass(frozen=True)
 class ScanFile:
     """One input file. `reading` holds the options of `itcnb.read_cloud` that it is read with."""
 
     #: The name of its file, with that of its folder if another file has the same.
     name: str
+    #: The file; or, if a `part` is read, a copy of its header in the workspace.
     path: Path
     key: str
     reading: dict[str, Any]
     workspace: Workspace
     #: Those options of the preparation that say which flags and classes rule a point out.
     flags: Options
+    part: Part | None = None
+    #: Whether it is one scan that is tiled unasked, whose output is named as a result's is.
+    is_whole_scan: bool = False
 
     @classmethod
     def of(
-        cls, name: str, path: Path, reading: dict[str, Any], workspace: Workspace, options: Options
+        cls,
+        name: str,
+        file: Path | Part,
+        reading: dict[str, Any],
+        workspace: Workspace,
+        options: Options,
     ) -> ScanFile:
         """A source whose key changes when the file or the options do."""
         flags = Options(ground=options.ground, keep_withheld=options.keep_withheld)
-        key = key_of(name, stamp(path), reading, flags.describe())
-        return cls(name, path, key, reading, workspace, flags)
+        if isinstance(file, Part):
+            key = key_of(name, file.key, reading, flags.describe())
+            return cls(name, workspace.path(key, "header"), key, reading, workspace, flags, file)
+        key = key_of(name, stamp(file), reading, flags.describe())
+        return cls(name, file, key, reading, workspace, flags)
 
     @property
     def output_name(self) -> str:
-        """The name of the labelled copy, which is always LAZ."""
-        if self.path.suffix.lower() == ".laz":
-            return self.name
-        return f"{Path(self.name).stem}.laz"
+        """The name of the labelled copy."""
+        return manifest.POINTS if self.is_whole_scan else labelled_name(self.name)
 
     def chunk_name(self, chunk: int) -> str:
         """A name for a chunk that no chunk of another file has."""
@@ -238,6 +258,8 @@ class ScanFile:
     def is_unpacked(self) -> bool:
         """Whether the points are in the workspace too. A finished run deletes them."""
         if not (self.workspace.path(self.key, "unpacked").exists() and self.has_summary):
+            return False
+        if self.part and not self.path.exists():
             return False
         try:
             return all(
@@ -263,19 +285,15 @@ class ScanFile:
 
     def unpack(self) -> None:
         """Decompress the file a chunk at a time, and store its points, index and summary."""
-        if signature(existing_file(self.path)) != LAS_SIGNATURE:
-            raise InputError(
-                f"{self.name} is not LAS or LAZ, which tiling needs",
-                "convert it, or run it alone without tiles.",
-                code="unknown_format",
-            )
+        location = self.part.location if self.part else self.path
+        window = self.part.window if self.part else None
         tables = {}
         chunk_sizes = []
         corners: list[Corner] = []
         lowest_z = []
-        with open_las(self.path) as reader:
-            for chunk, records in enumerate(read_chunks(self.path, reader)):
-                las = as_las(reader.header, records)
+        with open_file(location, window) as file:
+            for chunk, records in enumerate(filter(len, file.chunks())):
+                las = as_las(file.header, records)
                 cloud = read_cloud(las, name=self.name, **self.reading)
                 # Noise is looked for twice, to answer two questions. Here it keeps a stray point
                 # from moving the survey's corner or density, or from getting a tile of its own,
@@ -293,16 +311,27 @@ class ScanFile:
                 self._store_chunk(chunk, records, order)
                 tables[str(chunk)] = np.column_stack(table)
                 chunk_sizes.append(len(records))
+        if not chunk_sizes and window:
+            raise window.no_overlap(self.name, file.header)
         if not chunk_sizes:
             raise InputError(
                 f"{self.name} has no points", "remove it, or export it again.", code="no_data"
             )
 
+        notes = file.notes + cloud.notes
+        if self.part:
+            self._store_header(file)
+        total = file.header.point_count
+        if window and sum(chunk_sizes) < total:
+            notes += (note_on_part(self.name, sum(chunk_sizes), total, window.margin),)
+            # The grids start where those of the whole file would.
+            corners += filter(None, [corner_of_whole(cloud)])
+
         # The CRS and the units come from the header, so the last chunk speaks for all.
         summary = Summary(
             chunks=chunk_sizes,
             corners=corners,
-            notes=cloud.notes,
+            notes=notes,
             crs=cloud.crs.to_wkt() if cloud.crs else None,
             xy_unit=cloud.xy_unit,
             z_unit=cloud.z_unit,
@@ -312,6 +341,12 @@ class ScanFile:
         self.workspace.write_arrays(self.key, tables)
         self.workspace.write_record(self.key, summary)
         self.workspace.path(self.key, "unpacked").touch()
+
+    def _store_header(self, file: LasFile) -> None:
+        """Keep the header, so that neither the tiles nor the writing go back to a server."""
+        header = with_extra_dimensions(file.header, extra_dimensions(file.header))
+        with replacing(self.path) as scratch:
+            write_laz(scratch, header, chunks=[])
 
     def _check_span(self, corners: list[Corner]) -> None:
         span = np.ptp(corners, axis=0).max() if corners else 0

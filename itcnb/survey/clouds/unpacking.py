@@ -7,91 +7,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
-from itcnb.core.cloud import Cloud
 from itcnb.core.errors import MAX_EXTENT, InputError, OutputError
-from itcnb.core.geometry.grid import Frame
 from itcnb.core.notes import Cure, Option
-from itcnb.io.areas import Area
-from itcnb.io.clouds.las_reading import read_first_points
-from itcnb.io.clouds.reading import read_cloud
-from itcnb.io.crs import MapScale, as_crs, horizontal
+from itcnb.io.crs import as_crs, horizontal
 from itcnb.survey.clouds.sources import ScanFile
 from itcnb.survey.execution import Client, Failures, failure, run_steps, with_first_reason
-
-# This many files, spread over the list, are enough to tell where a survey lies.
-_SAMPLED_FILES = 5
-# A header may give its bounds rounded, but not by more metres than this.
-_ROUNDING = 1.0
 
 # Metres. The floor of a normalised file lies this near 0, and raw ones that stay this far above it
 # cannot be its neighbours.
 _AT_ZERO = 0.5
 _ABOVE_THE_SEA = 2.0
-
-
-def _start_of(path: Path, reading: dict[str, Any]) -> Cloud | None:
-    """A file's first points, with its header; None if it is unusable, as unpacking will report."""
-    try:
-        return read_cloud(read_first_points(path), **reading)
-    except (InputError, OSError):
-        return None
-
-
-def common_scale(files: list[Path], reading: dict[str, Any]) -> MapScale | None:
-    """The scale of the map in the middle of a survey, if its CRS stretches the ground.
-
-    Left to itself, each file would take the scale at its own latitude, and they would not meet.
-    """
-    scales = []
-    for path in files[:: len(files) // _SAMPLED_FILES + 1]:
-        cloud = _start_of(path, reading)
-        if cloud is not None and len(cloud):
-            scales.append(MapScale(cloud.xy_unit, cloud.aspect))
-    stretched = sorted(scale for scale in scales if scale.aspect != 1)
-    if 2 * len(stretched) <= len(scales):
-        return None
-    return stretched[len(stretched) // 2]
-
-
-def _stated_box(path: Path, reading: dict[str, Any]) -> tuple[Frame, shapely.Polygon] | None:
-    """The box that a file's header states, in a frame at its corner; None if it cannot be true."""
-    cloud = _start_of(path, reading)
-    if cloud is None or cloud.las is None:
-        return None
-    units = np.array([cloud.xy_unit, cloud.y_unit])
-    corner = cloud.las.header.mins[:2] * units
-    size = cloud.las.header.maxs[:2] * units - corner
-    if not (np.isfinite(size).all() and (size > 0).all()):
-        return None
-    box = shapely.box(0, 0, *size)
-    # Some programs move the points and leave the header as it was.
-    first_points = shapely.points(cloud.x - corner[0], cloud.y - corner[1])
-    if not shapely.dwithin(box, first_points, _ROUNDING).all():
-        return None
-    return Frame((corner[0], corner[1]), cloud.crs, cloud.xy_unit, cloud.aspect), box
-
-
-def files_near(
-    files: dict[str, Path], reading: dict[str, Any], area: Area, margin: float
-) -> dict[str, Path]:
-    """The files that may come within `margin` metres of an area, going by their headers."""
-    near = {}
-    far_corners = []
-    for name, path in files.items():
-        stated = _stated_box(path, reading)
-        if stated is None:
-            near[name] = path
-            continue
-        frame, box = stated
-        if shapely.dwithin(area.in_frame(frame).polygons, box, margin).any():
-            near[name] = path
-        else:
-            far_corners.append(frame.to_map(np.array(0.0), np.array(0.0)))
-    if not near:
-        raise area.no_overlap("the survey", *np.median(far_corners, axis=0))
-    return near
 
 
 class System(NamedTuple):
@@ -200,14 +126,16 @@ def _normalized_among_raw(sources: list[ScanFile]) -> Failures:
 
 
 def read_sources(
-    sources: list[ScanFile], out: Path, client: Client
+    sources: list[ScanFile], unopened: Failures, out: Path, client: Client
 ) -> tuple[list[ScanFile], Failures]:
     """Summarise each file. Returns those that can be used, and why the others cannot."""
     new_sources = [source for source in sources if not source.has_summary]
-    unreadable = _unpack(new_sources, client)
-    readable = [source for source in sources if source.name not in unreadable]
+    reasons = unopened | _unpack(new_sources, client)
+    readable = [source for source in sources if source.name not in reasons]
+    # Only its points can show that a COPC file has none by the area, and that is no failure.
+    unreadable = {name: reason for name, reason in reasons.items() if reason.code != "no_overlap"}
     if not readable:
-        raise InputError(with_first_reason("No file could be read.", unreadable))
+        raise InputError(with_first_reason("No file could be read.", unreadable or reasons))
     for source in readable:
         if not source.has_summary:
             raise OutputError(

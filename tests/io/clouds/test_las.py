@@ -190,9 +190,9 @@ def test_a_false_count_gets_one_line(tmp_path, cones, suffix, field, count):
 
 
 def test_too_many_points_point_to_tiling(tmp_path, cones, monkeypatch):
-    monkeypatch.setattr("itcnb.io.clouds.las_reading.MAX_POINTS", 1000)
+    monkeypatch.setattr("itcnb.io.clouds.one_piece.MAX_POINTS", 1000)
     path = scans.write_las(cones, tmp_path / "scan.laz")
-    with pytest.raises(itcnb.LimitError, match="held in memory") as refusal:
+    with pytest.raises(itcnb.LimitError, match="over the limit of 1,000") as refusal:
         itcnb.read_cloud(path)
     assert refusal.value.code == "too_many_points"
-    assert [option.name for option in refusal.value.cure.options] == ["tile_size"]
+    assert f"itcnb.segment_survey({str(path)!r}, 'scan_trees')" in refusal.value.cure
