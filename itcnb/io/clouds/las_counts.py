@@ -4,6 +4,7 @@ A program that adds points to a file, or is stopped while it writes, can leave a
 too few. A reader that believes it loses part of the forest, and nothing looks wrong.
 """
 
+import io
 import struct
 from bisect import bisect_left
 from typing import BinaryIO
@@ -30,6 +31,9 @@ _IN_CHUNKS = 2
 _IN_LAYERED_CHUNKS = 3
 # The chunks come after the position of their table, which takes this many bytes.
 _TABLE_POSITION_SIZE = 8
+# The table starts with its version and its length, and no entry takes more bytes than this.
+_TABLE_START = struct.Struct("<4xI")
+_LONGEST_ENTRY = 12
 #: No scan compresses to under a hundredth of a byte a point.
 MOST_POINTS_PER_BYTE = 100
 
@@ -123,8 +127,26 @@ def laz_record(header: laspy.LasHeader) -> bytes:
 
 def chunk_table(file: BinaryIO, header: laspy.LasHeader) -> list[tuple[int, int]]:
     """The points and the bytes of each chunk. If chunks have one size, the last claims it too."""
-    file.seek(header.offset_to_point_data)
-    table = lazrs.read_chunk_table(file, lazrs.LazVlr(laz_record(header)))
+    codec = lazrs.LazVlr(laz_record(header))
+    file_size = file.seek(0, io.SEEK_END)
+    # A writer that could not go back in its file leaves the table's position at the very end.
+    for place in (header.offset_to_point_data, file_size - _TABLE_POSITION_SIZE):
+        file.seek(place)
+        position = int.from_bytes(file.read(_TABLE_POSITION_SIZE), "little", signed=True)
+        if header.offset_to_point_data < position <= file_size - _TABLE_START.size:
+            break
+    else:
+        raise LookupError("it has no table of chunks")
+    # The decoder gets bytes and not the file, since it would hide why a server's answer failed.
+    file.seek(position)
+    content = file.read(_TABLE_START.size)
+    (length,) = _TABLE_START.unpack(content)
+    if length > file_size:
+        raise LookupError("it has no table of chunks")
+    content += file.read((length + 1) * _LONGEST_ENTRY)
+    table = lazrs.read_chunk_table_only(io.BytesIO(content), codec)
+    if not codec.uses_variable_size_chunks():
+        table = [(codec.chunk_size(), size) for _, size in table]
     # Some writers end with a chunk that has no point.
     return [(count, size) for count, size in table if size >= header.point_format.size]
 
@@ -168,7 +190,7 @@ def _compressed_count(file: BinaryIO, header: laspy.LasHeader, stated: int, size
         raise DisagreementError(f"its header claims {stated:,} points, more than fit")
     try:
         table = chunk_table(file, header)
-    except (lazrs.LazrsError, IndexError):
+    except (lazrs.LazrsError, LookupError):
         # The oldest LAZ files have no table, and then there is nothing to compare the header with.
         if stated == 0 and _end_of_points(header, size) - start >= _PADDING_LIMIT:
             raise DisagreementError("its header counts no points, yet data follow") from None

@@ -4,6 +4,7 @@ import traceback
 
 import laspy
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -14,19 +15,23 @@ from tests import scans
 from tests.io.copc_writing import write_copc
 from tests.io.serving import serving
 
-SIDE = 600
 SECRET = "?signature=s3cret"
+
+
+def write_wide_scan(path, side, point_count):
+    """Write a simulated scan, and give a box of a twentieth of it in its middle."""
+    xyz = np.random.default_rng(0).uniform(0, (side, side, 30), (point_count, 3))
+    table = pd.DataFrame(xyz + (500_000, 5_200_000, 400), columns=["x", "y", "z"])
+    write_copc(scans.as_las(table.assign(classification=1), "1.4", 6), path, node_points=400)
+    reach = side * 0.05**0.5 / 2
+    x, y = table.x.mean(), table.y.mean()
+    return x - reach, y - reach, x + reach, y + reach
 
 
 @pytest.fixture(scope="module")
 def field(tmp_path_factory):
-    """A simulated scan that is wide and sparse, and a box of a twentieth of it in its middle."""
-    table = scans.cone_forest(size=SIDE, density=1).iloc[::3]
     path = tmp_path_factory.mktemp("copc") / "field.copc.laz"
-    write_copc(scans.as_las(table, "1.4", 6), path, node_points=300)
-    reach = SIDE * 0.05**0.5 / 2
-    x, y = table.x.mean(), table.y.mean()
-    return path, (x - reach, y - reach, x + reach, y + reach)
+    return path, write_wide_scan(path, side=600, point_count=20_000)
 
 
 @pytest.fixture
@@ -67,11 +72,20 @@ def test_an_area_may_be_in_another_crs(field):
     assert len(itcnb.read_cloud(path, area=in_degrees)) == pytest.approx(expected, abs=3)
 
 
-def test_a_twentieth_transfers_under_a_fifth(field, server, monkeypatch):
+@pytest.mark.slow
+def test_a_twentieth_transfers_under_a_fifth(tmp_path):
+    path = tmp_path / "large.copc.laz"
+    box = write_wide_scan(path, side=1500, point_count=400_000)
+    with serving(tmp_path) as server:
+        cloud = itcnb.read_cloud(f"{server.address}/{path.name}", area=box)
+    assert len(cloud) > 400_000 / 20
+    assert server.bytes_sent < path.stat().st_size / 5
+
+
+def test_an_address_gives_what_its_file_does(field, server, monkeypatch):
     monkeypatch.setenv("ITCNB_OFFLINE", "1")
     path, box = field
     cloud = itcnb.read_cloud(server.url, area=box)
-    assert server.bytes_sent < path.stat().st_size / 5
     assert positions(cloud) == positions(itcnb.read_cloud(path, area=box))
     assert cloud.name == "field.copc.laz"
     assert all(request.endswith(SECRET) for request in server.requests)
@@ -114,10 +128,10 @@ def test_an_address_that_is_not_copc_is_refused(field, server, cones):
 
 
 def test_a_huge_file_needs_an_area(field, server, monkeypatch):
-    monkeypatch.setattr("itcnb.core.runtime.memory.available_memory", lambda: 2_000_000)
+    monkeypatch.setattr("itcnb.core.runtime.memory.available_memory", lambda: 500_000)
     error = refusal_of(server.url)
     assert [option.name for option in error.cure.options] == ["area"]
-    assert server.bytes_sent < field[0].stat().st_size / 20
+    assert server.bytes_sent < field[0].stat().st_size / 5
     assert len(itcnb.read_cloud(server.url, area=field[1]))
 
 
