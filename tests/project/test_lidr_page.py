@@ -1,4 +1,4 @@
-"""What docs/lidr.md says about our own side. Its R is not run."""
+"""What docs/lidr.md says about our own side. Its R is run in tests/lidr."""
 
 import re
 from pathlib import Path

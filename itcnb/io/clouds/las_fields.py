@@ -108,7 +108,7 @@ def _with_gaps_as_nan(values: np.ndarray) -> np.ndarray:
 def field_values(name: str, given: Any, point_count: int) -> np.ndarray:
     """The values of a field as an array: one for each point, or a single one for all."""
     if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     cure = f"give one number for each of the {point_count:,} points."
     try:
         values = np.asarray(given)

@@ -63,7 +63,7 @@ def _fits_las_intensity(intensity: np.ndarray) -> bool:
 
 def _fields_to_store(cloud: Cloud, standard_names: set[str]) -> dict[str, np.ndarray]:
     """Every per-point field but the coordinates, under the name that it gets in the file."""
-    fields = {}
+    fields: dict[str, np.ndarray] = {}
     for name, values in cloud.extra.items():
         name = fitting_name(name)
         # A column that only shares its name with a LAS field may not fit into that field.
