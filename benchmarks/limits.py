@@ -190,7 +190,7 @@ _OLD_INVENTORY = (
 CASES = {
     "stray_cell": Case("a.xlsx", workbook, _REFERENCE, "read"),
     "stray_column": Case("a.xlsx", lambda p: workbook(p, coloured_rows()), _REFERENCE, "read"),
-    "workbook_cells": Case("a.xlsx", lambda p: workbook(p, pieces(_FULL_ROW, 50)), _REFERENCE),
+    "workbook_cells": Case("a.xlsx", lambda p: workbook(p, pieces(_FULL_ROW, 190)), _REFERENCE),
     "workbook_texts": Case("a.xlsx", _with_part(_STRINGS, b"<si><t>a</t></si>", 60), _REFERENCE),
     "workbook_bytes": Case("a.xlsx", _with_part(_STRINGS, b"a", 1200), _REFERENCE),
     "workbook_styles": Case("a.xlsx", _with_part("xl/styles.xml", b"<xf/>", 20), _REFERENCE),
@@ -262,7 +262,8 @@ def measure_limits(names: Iterable[str]) -> bool:
             seconds, processor_seconds, megabytes, words = run_capped(case, path)
         holds = words.startswith(case.outcome) and seconds < MOST_SECONDS
         all_hold &= holds
-        figures = f"{size:8.3f} MB file {seconds:5.1f} s ({processor_seconds:.1f} busy) {megabytes:5.0f} MB"
+        times = f"{seconds:5.1f} s ({processor_seconds:.1f} busy)"
+        figures = f"{size:8.3f} MB file {times} {megabytes:5.0f} MB"
         print(f"{name:21} {figures} {'' if holds else 'FAILED '}{words}", flush=True)
     return all_hold
 

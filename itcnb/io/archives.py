@@ -58,7 +58,7 @@ def check_unpacked_size(
     """Refuse members that together unpack to over `most_bytes`, whatever their headers say."""
     name = Path(archive.filename or "The archive").name
     too_large = LimitError(
-        f"{name} is too large: unpacked, it is over the limit of {most_bytes / _BYTES_PER_MB:g} MB",
+        f"Unpacked, {name} is over the limit of {most_bytes / _BYTES_PER_MB:g} MB",
         cure,
     )
     room = most_bytes

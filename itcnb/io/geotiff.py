@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itcnb.core.errors import MAX_CELLS, InputError, LimitError
+from itcnb.core.runtime.memory import available_memory
 from itcnb.io.folders.staging import check_not_cut_short
 from itcnb.io.paths import existing_file, is_tiff, one_line, plain_name, without_position_warning
 
@@ -29,14 +30,12 @@ MAX_BLOCK_BYTES = 500_000_000
 
 
 def check_window(name: str, shape: tuple[int, int], bytes_per_cell: int, cure: str) -> None:
-    """Refuse to read more cells at once than the limit, or than the computer's memory holds."""
-    import psutil
-
+    """Refuse to read more cells at once than the limit, or than the free memory holds."""
     rows, columns = shape
-    fitting = psutil.virtual_memory().total // bytes_per_cell
+    fitting = available_memory() // bytes_per_cell
     limit = min(MAX_CELLS, fitting)
     if rows * columns > limit:
-        reason = " that fit this computer's memory" if fitting < MAX_CELLS else ""
+        reason = " that fit the free memory" if fitting < MAX_CELLS else ""
         raise LimitError(
             f"Reading {columns:,} x {rows:,} cells of {name} is over the limit of {limit:,} "
             f"cells{reason}",

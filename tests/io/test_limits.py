@@ -240,10 +240,7 @@ def test_rasters_past_the_real_limits(tmp_path, name, limit):
 
 
 def test_a_raster_that_the_memory_cannot_hold_is_not_read(tmp_path, monkeypatch):
-    import psutil
-
-    small_computer = psutil.virtual_memory()._replace(total=4_000_000)
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: small_computer)
+    monkeypatch.setattr("itcnb.io.geotiff.available_memory", lambda: 4_000_000)
     inputs.sparse_tiff(tmp_path / "a.tif", side=1000, cell=1)
     with refused("100,000 cells that fit"):
         itcnb.read_canopy(tmp_path / "a.tif")

@@ -51,7 +51,7 @@ _WELL_KNOWN_TEXT = re.compile(r"[A-Z_]+\[")
 _MOST_UNPACKED_BYTES = 4 * MAX_UPLOAD_MB * 1_000_000
 # The points and cells of all the files of a result, which has a few maps beside its scan.
 _MOST_IN_A_RESULT = 10 * MAX_UPLOAD_POINTS
-_CURE_FOR_LARGE_ARCHIVE = "unpack it, and run itcnb app on that."
+_CURE_FOR_LARGE_ARCHIVE = "that is too large for the page, so unpack it, and run itcnb app on that."
 
 # The folder of each upload that is still on disk, whoever sent it.
 _upload_folders: set[Path] = set()
@@ -226,7 +226,7 @@ def _check_sizes(folder: Path, name: str) -> None:
         total += _declared_count(file)
         if total > _MOST_IN_A_RESULT:
             raise LimitError(
-                f"{name} is over the page's limit of {_MOST_IN_A_RESULT:,} points and cells in all",
+                f"{name} is over the limit of {_MOST_IN_A_RESULT:,} points and cells in all",
                 _CURE_FOR_LARGE_ARCHIVE,
                 code="too_many_cells",
             )

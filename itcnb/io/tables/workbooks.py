@@ -8,6 +8,8 @@ all the cells up to there, so it reads a copy without the empty ones.
 import re
 import tempfile
 import zipfile
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,10 +31,11 @@ _CURE = "copy the table that you need into a new workbook, or save it as CSV."
 
 # An element such as <c r="B7" s="1"/>. One without an address, r, holds the place of those after
 # it, and has to stay. Some programs put a prefix before each name, as in <x:c>.
-_EMPTY = rb'<(?:\w+:)?%b(?>(?: [\w:]+="[^"<]*")*? r=")[^<>]*+(?:(?<=/)>|>\s*</(?:\w+:)?%b>)'
+_EMPTY = rb'<(?:x:)?%b (?>(?:[\w:]+="[^"<]*" )*?r=")[^<>]*+(?:(?<=/)>|>\s*</(?:x:)?%b>)'
 _EMPTY_CELL = re.compile(_EMPTY % (b"c", b"c"))
 _EMPTY_ROW = re.compile(_EMPTY % (b"row", b"row"))
 _PIECE_BYTES = 2**20
+_END_OF_A_PIECE = re.compile(rb"</(?:x:)?(?:row|si)>")
 _STARTS_OF_A_CELL = (b"<c ", b"<c>", b"<x:c ")
 # Texts are kept in one list for the whole workbook, the shared strings.
 _STARTS_OF_A_TEXT = (b"<si>", b"<si/>", b"<x:si>")
@@ -43,40 +46,45 @@ def _check(name: str, count: int, limit: int, things: str) -> None:
         raise LimitError(f"{name} is over the limit of {limit:,} {things} in a workbook", _CURE)
 
 
-def _without_empty_cells(content: bytes) -> bytes:
-    """A part of a workbook, without its empty cells and the rows that have no others."""
-    # Some whole rows at a time, since a substitution takes memory for each of its matches.
-    pieces = []
+def _without_empty_cells(content: bytes) -> Iterator[bytes]:
+    """A part of a workbook, without its empty cells and the rows that have no others.
+
+    It comes a few whole rows or texts at a time, since a substitution takes memory for each match.
+    """
     start = 0
     while start < len(content):
-        row_end = content.find(b"row>", start + _PIECE_BYTES)
-        stop = len(content) if row_end < 0 else row_end + len(b"row>")
+        end = _END_OF_A_PIECE.search(content, start + _PIECE_BYTES)
+        stop = end.end() if end else len(content)
         with_empty_rows = _EMPTY_CELL.sub(b"", content[start:stop])
-        pieces.append(_EMPTY_ROW.sub(b"", with_empty_rows))
+        yield _EMPTY_ROW.sub(b"", with_empty_rows)
         start = stop
-    return b"".join(pieces)
+
+
+def _contents(piece: bytes, part_name: str) -> dict[tuple[str, int], int]:
+    """How much a piece of XML holds of each thing that is limited, by its name and its limit."""
+    elements = piece.count(b"<") - piece.count(b"</")
+    styles = elements if part_name in _LISTS_OF_STYLES_AND_SHEETS else 0
+    return {
+        ("cells", MAX_WORKBOOK_CELLS): sum(map(piece.count, _STARTS_OF_A_CELL)),
+        ("texts", MAX_WORKBOOK_CELLS): sum(map(piece.count, _STARTS_OF_A_TEXT)),
+        ("styles and names", MAX_STYLE_ELEMENTS): styles,
+        ("elements of XML", MAX_ELEMENTS): elements,
+    }
 
 
 def _copy_without_empty_cells(path: Path, target: IO[bytes]) -> None:
     """Write the copy, and refuse a workbook that is too large before any of it is parsed."""
-    cells = 0
-    elements = 0
+    so_far: Counter[tuple[str, int]] = Counter()
     with open_zip(path, _CURE) as original, zipfile.ZipFile(target, "w") as copy:
         members = {member.filename: member for member in original.infolist()}
         check_unpacked_size(original, members.values(), MAX_WORKBOOK_BYTES, _CURE)
         for name in members:
-            content = _without_empty_cells(original.read(name))
-            cells += sum(map(content.count, _STARTS_OF_A_CELL))
-            _check(path.name, cells, MAX_WORKBOOK_CELLS, "cells")
-            texts = sum(map(content.count, _STARTS_OF_A_TEXT))
-            _check(path.name, texts, MAX_WORKBOOK_CELLS, "texts")
-
-            own_elements = content.count(b"<") - content.count(b"</")
-            elements += own_elements
-            _check(path.name, elements, MAX_ELEMENTS, "elements of XML")
-            if name in _LISTS_OF_STYLES_AND_SHEETS:
-                _check(path.name, own_elements, MAX_STYLE_ELEMENTS, "styles and names")
-            copy.writestr(name, content)
+            with copy.open(name, "w") as part:
+                for piece in _without_empty_cells(original.read(name)):
+                    so_far.update(_contents(piece, name))
+                    for (things, limit), count in so_far.items():
+                        _check(path.name, count, limit, things)
+                    part.write(piece)
 
 
 def _as_text(value: object) -> str:
