@@ -230,7 +230,7 @@ def _without_nan(scores: dict[str, Any]) -> dict[str, Any]:
     return cleaned
 
 
-def _scored(trees: Any, options: Namespace) -> itcnb.Evaluation:
+def _scored(trees: Any, options: Namespace) -> Any:
     return itcnb.evaluate(
         trees,
         options.reference,

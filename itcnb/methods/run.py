@@ -132,6 +132,25 @@ def _check_memory(scene: Scene) -> None:
         )
 
 
+def _check_points_fit(scene: Scene, method: Method) -> None:
+    """Refuse a cloud that could be read, but whose segmenting would fill the memory."""
+    if not scene.has_cloud or options_of(scene).area is not None:
+        return
+    needed = len(scene.cloud) * (bytes_per_point(method) - memory.READING_BYTES)
+    available = memory.available_memory()
+    if needed > available:
+        raise LimitError(
+            f"The {len(scene.cloud):,} points of {scene.name} need about "
+            f"{memory.in_words(needed)} more of memory, and {memory.in_words(available)} are free",
+            Cure(
+                "give itcnb.segment_survey a LAZ file of them, which itcnb.write_cloud makes, or "
+                "segment less with {}.",
+                Option("area"),
+            ),
+            code="too_many_points",
+        )
+
+
 def check_takes_tops(method: Method) -> None:
     """Refuse the user's own tops, if the method would pass them over."""
     if not method.uses_tops:
@@ -251,6 +270,9 @@ def segment(
         scene = scene_for_work(source, Options().changed(**options), bytes_per_point(chosen))
     else:
         scene = as_scene(source, **options)
+        # A scene may hold much of what it needs already.
+        if not isinstance(source, Scene):
+            _check_points_fit(scene, chosen)
     scene = scene.with_inputs(image, tops)
     if chosen.needs_cloud and not scene.has_cloud:
         raise InputError(

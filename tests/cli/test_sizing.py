@@ -47,6 +47,12 @@ def test_each_step_is_refused_unread_only_if_it_cannot_fit(scan, cones, monkeypa
         assert f"itcnb.segment_survey({str(scan)!r}, 'big_trees')" in refusal.value.cure
 
 
+def test_a_cloud_in_memory_is_refused_before_it_is_prepared(cones, monkeypatch):
+    leave_free(monkeypatch, 100 * len(cones))
+    with pytest.raises(itcnb.LimitError, match="more of memory"):
+        itcnb.segment(cones)
+
+
 def test_an_area_of_a_file_that_cannot_fit_is_read_alone(tmp_path, monkeypatch):
     table = scans.cone_forest(size=300, density=1)
     path = scans.write_las(table, tmp_path / "wide.laz")

@@ -30,7 +30,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 
 def _own_groups(listing: Path) -> dict[str, str]:
     """The group that this process is in, by what the group controls."""
-    groups = {}
+    groups: dict[str, str] = {}
     with suppress(OSError, ValueError):
         for line in listing.read_text().splitlines():
             _, controllers, group = line.split(":", 2)

@@ -259,7 +259,7 @@ def read_cloud(
         raise ParameterError(f"normalized cannot be {normalized!r}", "give True, False or None.")
     if is_las_source(source):
         wanted = as_area(area)
-        window = wanted and Window(wanted, AREA_MARGIN + NOISE_MARGIN, crs, units)
+        window = Window(wanted, AREA_MARGIN + NOISE_MARGIN, crs, units) if wanted else None
         reading = {"crs": crs, "normalized": normalized, "units": units, "z_units": z_units}
         return read_for_work(as_location(source), window, Work(), name, columns=columns, **reading)
     if area is not None:
