@@ -45,11 +45,13 @@ def faults(site):
         page = read(path)
         weight = path.stat().st_size
         for address in set(page.loads):
+            if address.startswith("data:"):
+                continue
             if urlsplit(address).netloc:
                 yield f"{name} needs the network for {address}"
             elif _target(path, address).is_file():
                 weight += _target(path, address).stat().st_size
-            elif not address.startswith("data:"):
+            else:
                 yield f"{name} lacks {address}"
         if weight > HEAVIEST_PAGE:
             yield f"{name} weighs {weight / 1e6:.1f} MB"

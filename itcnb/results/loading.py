@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itcnb.core.cloud import GROUND
-from itcnb.core.errors import InputError
+from itcnb.core.errors import InputError, LimitError
 from itcnb.io.areas import as_area
 from itcnb.io.clouds.las_reading import as_las, extra_dimensions
 from itcnb.io.clouds.las_writing import LABEL_FIELD, resize_records, with_extra_dimensions
@@ -18,7 +18,7 @@ from itcnb.io.clouds.reading import read_cloud
 from itcnb.io.crs import MapScale
 from itcnb.io.folders import manifest
 from itcnb.io.folders.staging import MANIFEST, settle
-from itcnb.io.geotiff import open_raster
+from itcnb.io.geotiff import check_window, open_raster
 from itcnb.io.paths import existing_file, one_line
 from itcnb.io.rasters.canopy import read_canopy
 from itcnb.prepare.options import Options
@@ -40,6 +40,7 @@ _LabelledInput = tuple[Scene, np.ndarray, dict[str, np.ndarray]]
 
 def _read_band(path: Path) -> np.ndarray:
     with open_raster(path) as file:
+        check_window(path.name, file.shape, bytes_per_cell=8, cure="segment again.")
         return file.read(1)
 
 
@@ -159,7 +160,7 @@ def _load(folder: Path) -> Result:
     try:
         result = _read_result(folder, run)
         _check_agreement(result, run)
-    except InputError:
+    except (InputError, LimitError):
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(

@@ -35,6 +35,11 @@ def test_each_fault_is_named(tmp_path, html, fault):
     assert faults_of(tmp_path, html) == [f"index.html {fault}"]
 
 
+def test_an_embedded_picture_may_be_longer_than_a_file_name(tmp_path):
+    (tmp_path / "image").mkdir()
+    assert faults_of(tmp_path, f'<img src="data:image/webp;base64,{"A" * 5000}">') == []
+
+
 def test_a_page_is_weighed_with_its_pictures(tmp_path):
     (tmp_path / "large.webp").write_bytes(bytes(HEAVIEST_PAGE))
     assert faults_of(tmp_path, '<img src="large.webp">') == ["index.html weighs 3.0 MB"]

@@ -15,11 +15,11 @@ from itcnb.evaluation.scores import Evaluation, rates
 from itcnb.io.references.reading import read_reference
 from itcnb.io.references.reference import Reference
 from itcnb.methods.run import segment
+from itcnb.prepare.options import OPTION_NAMES
 from itcnb.prepare.scene import Scene, as_scene
 
 # These options of `evaluate` are used up when the reference is read, once for all the runs.
 _REFERENCE_OPTIONS = ("crs", "columns", "field", "height_units")
-_PREPARATION_OPTIONS = ("terrain", "area", "classes", "noise", "keep_structures")
 
 
 class Trial(NamedTuple):
@@ -58,7 +58,7 @@ def _as_trial(source: Any, reference: Any, image: Any, options: Mapping[str, Any
             code="needs_reference",
         )
 
-    preparation = {name: options[name] for name in _PREPARATION_OPTIONS if name in options}
+    preparation = {name: options[name] for name in OPTION_NAMES if name in options}
     options = {name: value for name, value in options.items() if name not in preparation}
     scene = as_scene(source.scene if is_plot else source, **preparation)
     if isinstance(image, bool):

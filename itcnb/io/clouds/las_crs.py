@@ -245,7 +245,11 @@ def _as_wkt(placement: Placement) -> str:
     across = f'LOCAL_CS["{name}",LOCAL_DATUM["{name}",32767],{unit(placement.xy_unit)}]'
     up = f'VERT_CS["{name}",VERT_DATUM["{name}",2005],{unit(placement.z_unit)},AXIS["Up",UP]]'
     parts = [horizontal(crs) if crs else pyproj.CRS(across), pyproj.CRS(up)]
-    both = pyproj.crs.CompoundCRS(f"{parts[0].name} + {name}", parts)
+    try:
+        both = pyproj.crs.CompoundCRS(f"{parts[0].name} + {name}", parts)
+    except pyproj.exceptions.CRSError:
+        # A CRS that is no map, such as one centred on the Earth, takes no vertical part.
+        both = parts[0]
     return first_wkt(both) or both.to_wkt()
 
 
