@@ -23,7 +23,7 @@ COPY_SPACING = 210
 AREA_SHARE = 1 / 20
 # About what PDAL puts into a node.
 NODE_POINTS = 50_000
-METHODS = ("watershed", "dalponte", "silva", "mcg", "net", "auto", "ams3d", "li", "voxel")
+METHODS = ("watershed", "ams3d", "net", "auto")
 # Tops of two runs that lie within this many metres are the same tree's.
 SAME_TOP = 0.01
 

@@ -12,6 +12,7 @@ from itcnb.cli.arguments import INTERRUPTED, REFUSED, parse
 from itcnb.cli.arguments import build_parser as build_parser
 from itcnb.core.errors import TILING_ADVICE, ItcnbError
 from itcnb.core.notes import Note
+from itcnb.core.runtime.memory import spare_address_space
 from itcnb.core.runtime.progress import listening
 
 # Python's own threshold is some hundreds of new objects.
@@ -29,6 +30,7 @@ def run() -> NoReturn:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # After each compiled routine, a tile's thread waits this long for one that is running Python.
     sys.setswitchinterval(_SECONDS_BETWEEN_THREADS)
+    spare_address_space()
     status = main()
     gc.freeze()
     raise SystemExit(status)

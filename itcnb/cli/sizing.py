@@ -18,6 +18,8 @@ from itcnb.io.clouds.vpc import Location
 _MOST_CELLS_IN_ONE_PIECE = 4_000_000
 #: With more points than this, ``auto`` takes over 1.2 GB in one piece, and tiles are no slower.
 MOST_POINTS_IN_ONE_PIECE = 3_000_000
+# One piece may take this share of the free memory. Its need is an estimate, and tiles are safe.
+_SHARE_OF_MEMORY = 0.6
 # A smaller scan is less than one tile, so tiles would save no memory.
 _FEWEST_POINTS_IN_TILES = 100_000
 
@@ -38,9 +40,8 @@ def _why_too_large(size: Size, work: Work) -> str | None:
     if as_if_all_used > MOST_POINTS_IN_ONE_PIECE:
         return f"too many for one piece of at most {MOST_POINTS_IN_ONE_PIECE:,}"
     available = memory.available_memory()
-    if size.points > _FEWEST_POINTS_IN_TILES and not size.fits(
-        work, available - memory.LIBRARY_BYTES
-    ):
+    for_points = round(_SHARE_OF_MEMORY * available) - memory.LIBRARY_BYTES
+    if size.points > _FEWEST_POINTS_IN_TILES and not size.fits(work, for_points):
         return f"too many for the {memory.in_words(available)} of memory that are free"
     return None
 

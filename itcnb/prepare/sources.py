@@ -7,7 +7,7 @@ import numpy as np
 from itcnb.core.cloud import Cloud
 from itcnb.core.errors import MAX_EXTENT
 from itcnb.core.runtime.memory import PREPARING_BYTES
-from itcnb.io.clouds.one_piece import PART_READ, Work
+from itcnb.io.clouds.one_piece import Work
 from itcnb.io.clouds.placing import Window
 from itcnb.io.clouds.reading import NOISE_MARGIN, is_las_source, read_cloud, read_for_work
 from itcnb.io.clouds.vpc import as_location
@@ -58,7 +58,7 @@ def corner_of_whole(cloud: Cloud) -> tuple[float, float] | None:
 
 def origin_of_whole(cloud: Cloud) -> Origin | None:
     """For a part of a scan, the origin of the whole, so that both have the same grids."""
-    if not any(getattr(note, "code", "") == PART_READ for note in cloud.notes):
+    if not any(getattr(note, "code", "") == "part_read" for note in cloud.notes):
         return None
     corner = corner_of_whole(cloud)
     return corner and origin_of(*corner)

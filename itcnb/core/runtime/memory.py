@@ -4,6 +4,7 @@ A program that asks for more is usually ended by the system without a word, afte
 """
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ READING_BYTES = 31
 PREPARING_BYTES = 97
 SEGMENTING_BYTES = 150
 #: The same for those methods that take more.
-BYTES_BY_METHOD = {"auto": 200}
+BYTES_BY_METHOD = {"auto": 200, "net": 195}
 #: Bytes that the libraries, the compiled routines and the network take, however small the scan.
 LIBRARY_BYTES = 300_000_000
 
@@ -26,6 +27,8 @@ _CGROUP_FILES = {
 }
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+# The number by which Linux's usual C library knows its setting for the most pools of memory.
+_MOST_POOLS = -8
 
 
 def _own_groups(listing: Path) -> dict[str, str]:
@@ -68,6 +71,21 @@ def _left_of_address_space() -> float:
     process = psutil.Process()
     limit, _ = process.rlimit(psutil.RLIMIT_AS)
     return math.inf if limit == psutil.RLIM_INFINITY else limit - process.memory_info().vms
+
+
+def spare_address_space() -> None:
+    """Under ``ulimit -v``, have all threads share one pool, where each would reserve 64 MB."""
+    if sys.platform != "linux":
+        return
+    import resource
+
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit != resource.RLIM_INFINITY:
+        import ctypes
+
+        set_option = getattr(ctypes.CDLL(None), "mallopt", None)
+        if set_option:
+            set_option(_MOST_POOLS, 1)
 
 
 def available_memory(cgroups: Path = _CGROUPS, listing: Path = _OWN_CGROUPS) -> int:

@@ -18,9 +18,6 @@ from itcnb.io.clouds.placing import Window
 from itcnb.io.clouds.remote import Address
 from itcnb.io.clouds.vpc import Location, Member, corner_of, is_index, members_near, read_index
 
-#: The code of the note which says that only the points around an area were read.
-PART_READ = "part_read"
-
 
 @dataclass(frozen=True)
 class Work:
@@ -86,7 +83,7 @@ def note_on_part(name: str, kept: int | None, total: int | None, margin: float) 
     """The note that only the points around an area were read."""
     counts = f": {kept:,} of {total:,}" if kept and total else ""
     cause = f"Only the points of {name} within {margin:g} m of the area were read{counts}."
-    return Note(cause, code=PART_READ)
+    return Note(cause, code="part_read")
 
 
 def members_of(location: Location, window: Window | None) -> tuple[list[Member], list[Member]]:
