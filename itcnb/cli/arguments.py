@@ -216,7 +216,11 @@ def _add_sheet_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_evaluate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="what itcnb segment wrote")
+    parser.add_argument(
+        "folder",
+        metavar="TREES",
+        help="what itcnb segment wrote, or another program's labelled cloud, tops or crowns",
+    )
     parser.add_argument(
         "reference",
         metavar="REFERENCE",
@@ -225,7 +229,7 @@ def _add_evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rule",
         metavar="NAME",
-        help="monnet, xiao, tusa, iou, deluzet or parkan (default: by kind of reference)",
+        help="monnet, xiao, tusa, iou, deluzet, inside or parkan (default: by kind of reference)",
     )
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")
     parser.add_argument("--boundary", metavar="FILE", help="the plot, as a polygon layer")

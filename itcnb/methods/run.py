@@ -166,6 +166,9 @@ def _result_without_trees(scene: Scene, method: Method) -> Result:
     no_labels = np.zeros(len(scene.points), int)
     result = method.annotate(Result.from_labels(scene, no_labels, method))
     cause = f"No point is {method.min_height:g} m or more above the ground, so there are no trees."
+    if any(note.code == "ground_not_a_surface" for note in scene.notes):
+        # That warning has the cure.
+        return result.with_extras(notes=(Note(cause, code="no_trees"),))
     cure = Cure("For smaller ones, lower {}.", Option("min_height", of="method"))
     if scene.has_cloud and not scene.is_normalized and not scene.cloud.has_later_returns:
         cure = Cure(

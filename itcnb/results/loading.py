@@ -115,7 +115,8 @@ def _read_labelled_canopy(folder: Path, run: dict[str, Any]) -> _LabelledInput:
 def _read_result(folder: Path, run: dict[str, Any]) -> Result:
     from itcnb.io.vectors import read_layer
 
-    read_input = _read_labelled_cloud if run["kind"] == "cloud" else _read_labelled_canopy
+    is_cloud = run["kind"] == "cloud" or run.get("is_one_scan")
+    read_input = _read_labelled_cloud if is_cloud else _read_labelled_canopy
     scene, labels, fields = read_input(folder, run)
     trees = read_layer(existing_file(folder / manifest.CROWNS))
     trees = trees.set_crs(scene.frame.crs, allow_override=True)
@@ -152,15 +153,21 @@ def _check_agreement(result: Result, run: dict[str, Any]) -> None:
 
 def _load(folder: Path) -> Result:
     run = manifest.read_manifest(folder)
-    # The command cuts a large canopy model into tiles unasked, and its folder still opens here.
-    if run.get("kind") == "survey" and manifest.LABEL_RASTER not in run.get("files", []):
+    # The command cuts a large cloud or canopy model into tiles unasked, and its folder opens here.
+    is_one_input = run.get("is_one_scan") or manifest.LABEL_RASTER in run.get("files", [])
+    if run.get("kind") == "survey" and not is_one_input:
         raise InputError(
             f"{folder} holds a survey", "open it with itcnb.load_survey.", code="wrong_object"
         )
     try:
         result = _read_result(folder, run)
         _check_agreement(result, run)
-    except (InputError, LimitError):
+    except LimitError as error:
+        if error.code != "too_many_points":
+            raise
+        cure = "free some memory, or open a run that was tiled with itcnb.load_survey."
+        raise LimitError(error.note, cure) from None
+    except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(

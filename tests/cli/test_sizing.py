@@ -119,3 +119,29 @@ def test_a_cloud_that_is_tiled_unasked_has_the_files_of_one_piece(tmp_path, smal
     assert main(["evaluate", str(out), str(stems)]) == 0
     assert main(["export", str(out), "1-3", "--out", str(tmp_path / "trees")]) == 0
     assert main(["inventory", str(out)]) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_terrain", [False, True])
+def test_a_cloud_that_is_tiled_unasked_loads_as_a_result(tmp_path, small_pieces, has_terrain):
+    from itcnb.apps.workbench.inputs import given_inputs
+
+    table = scans.dome_forest(scans.dome_grid(count=6), size=70)
+    las = scans.as_las(table[table.classification != 2] if has_terrain else table)
+    scan = tmp_path / "big.laz"
+    las.write(scan)
+    terrain = scans.terrain_raster(tmp_path / "dtm.tif") if has_terrain else None
+    out = tmp_path / "out"
+    assert segment(scan, out, *(["--terrain", str(terrain)] if has_terrain else [])) == 0
+    assert itcnb.load_survey(out).notes[0].code == "tiled"
+
+    whole = itcnb.segment(scan, "watershed", terrain=terrain)
+    loaded = itcnb.load(out)
+    assert loaded.scene.name == "big.laz"
+    np.testing.assert_allclose(loaded.scene.height, whole.scene.height)
+    np.testing.assert_allclose(loaded.chm, whole.chm)
+    assert len(set(zip(loaded.labels, whole.labels, strict=True))) == len(set(whole.labels))
+    assert len(itcnb.load(loaded.save(tmp_path / "again")).trees) == len(whole.trees)
+    assert given_inputs(out, reference=None, image=None).stored is not None
+    whole.save(tmp_path / "whole")
+    assert main(["evaluate", str(out), str(tmp_path / "whole" / "points.laz")]) == 0

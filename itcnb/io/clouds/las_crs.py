@@ -246,7 +246,7 @@ def _as_wkt(placement: Placement) -> str:
     up = f'VERT_CS["{name}",VERT_DATUM["{name}",2005],{unit(placement.z_unit)},AXIS["Up",UP]]'
     parts = [horizontal(crs) if crs else pyproj.CRS(across), pyproj.CRS(up)]
     try:
-        both = pyproj.crs.CompoundCRS(f"{parts[0].name} + {name}", parts)
+        both: pyproj.CRS = pyproj.crs.CompoundCRS(f"{parts[0].name} + {name}", parts)
     except pyproj.exceptions.CRSError:
         # A CRS that is no map, such as one centred on the Earth, takes no vertical part.
         both = parts[0]
