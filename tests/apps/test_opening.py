@@ -208,3 +208,15 @@ def test_the_scans_report_and_the_totals_have_a_place(explorer, stand):
     views.choice.value = "Totals"
     overall = itcnb.inventory(explorer.result, stand.stems).overall
     assert f"{overall.basal_area:.1f} m²/ha" in views.totals.layout.object
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("entry", ["1", "ignore"])
+def test_a_wrong_ground_class_is_cured_as_the_page_says(explorer, tmp_path, cones, entry):
+    swapped = cones.assign(classification=np.where(cones.classification == 2, 1, 2))
+    explorer.receive("scan", scans.write_las(swapped, tmp_path / "swapped.laz"))
+    assert "“Classes that are ground: ignore”" in explorer._notices._warning.object
+    enter(explorer, "cleaning-ground", entry)
+    trees = explorer.result.trees
+    assert trees.height.tolist() == pytest.approx([20, 17, 14, 11], abs=0.3)
+    assert run_the_code(explorer).trees.equals(trees)

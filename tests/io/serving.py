@@ -2,6 +2,7 @@
 
 import re
 import socket
+import ssl
 import struct
 import threading
 from contextlib import contextmanager
@@ -68,8 +69,14 @@ class _Server(ThreadingHTTPServer):
 
 
 @contextmanager
-def serving(folder):
+def serving(folder, certificate=None):
+    """Serve a folder; over https if a file with a certificate and its key is given."""
     with _Server(folder) as server:
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(certificate)
+            server.socket = context.wrap_socket(server.socket, server_side=True)
+            server.address = server.address.replace("http:", "https:")
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         try:
             yield server

@@ -26,7 +26,7 @@ _FOLDS = {
     FILE_LABELS["image"]: ["image"],
     FILE_LABELS["terrain"]: ["terrain", *keys_in("terrain")],
     FILE_LABELS["area"]: ["area"],
-    "What is not a tree": keys_in("cleaning"),
+    "Ground, classes and noise": keys_in("cleaning"),
 }
 
 

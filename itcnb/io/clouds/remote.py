@@ -134,8 +134,9 @@ class RemoteFile(io.RawIOBase):
 
         super().__init__()
         self._session = requests.Session()
-        # A proxy could not reach this computer's own server.
+        # A proxy could not reach this computer's own server. The user's certificates still count.
         self._session.trust_env = not _is_loopback(address.url)
+        self._session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
         self._address = address
         self._position = 0
         #: The size and the marks by which the server tells one version of the file from the next.

@@ -1,5 +1,7 @@
 """An area of a simulated COPC file, from the disk and from a server on loopback."""
 
+import shutil
+import subprocess
 import traceback
 
 import laspy
@@ -190,3 +192,19 @@ def test_a_part_has_the_trees_of_the_whole_everywhere(tmp_path, method, capsys):
     for file in filter(lambda one: one.is_file(), tmp_path.rglob("*")):
         assert "s3cret" not in file.name
         assert b"s3cret" not in file.read_bytes()
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, to make a certificate")
+def test_over_https_only_a_trusted_server_is_read(field, tmp_path, monkeypatch):
+    path, box = field
+    key, certificate, both = (tmp_path / name for name in ("key.pem", "cert.pem", "both.pem"))
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test"
+    options = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*command.split(), *options], check=True, capture_output=True)
+    both.write_text(key.read_text() + certificate.read_text())
+    with serving(path.parent, both) as server:
+        url = f"{server.address}/{path.name}{SECRET}"
+        assert "no secure connection" in refusal_of(url, area=box).cause
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+        part = itcnb.read_cloud(url, area=box)
+    assert positions(part) == positions(itcnb.read_cloud(path, area=box))
