@@ -257,7 +257,7 @@ def calibrate(
 
     Parameters
     ----------
-    source : scan, Plot or list
+    source : path, Scene, Plot or list
         A scan, given with `reference`; a plot from `itcnb.datasets`; or a list of plots or of
         (scan, reference) pairs.
     method : str or Method

@@ -108,7 +108,7 @@ def compare(
 
     Parameters
     ----------
-    source : scan, Plot or list
+    source : path, Scene, Plot or list
         A scan, given with `reference`; a plot from `itcnb.datasets`; or a list of plots or of
         (scan, reference) pairs.
     methods : list or dict
