@@ -22,7 +22,7 @@ def lab(browser, tmp_path_factory):
 @pytest.fixture
 def tall_page(browser):
     """A page that holds a whole notebook, since JupyterLab draws only the cells in view."""
-    page = browsing.new_page(browser, width=1400, height=7000)
+    page = browsing.new_page(browser, width=1400, height=8500)
     yield page
     page.context.close()
 
@@ -30,7 +30,7 @@ def tall_page(browser):
 def test_the_tour_opens_runs_and_its_ipywidgets_slider_redraws(tall_page, lab):
     tall_page.goto(f"{lab}/?token=test")
     assert run_all(tall_page) == []
-    expect(tall_page.locator(".bk-Figure")).to_have_count(8)
+    expect(tall_page.locator(".bk-Figure")).to_have_count(9)
     with redrawing(tall_page):
         slide(tall_page, tall_page.locator(".widget-slider"), share=0.9)
 
