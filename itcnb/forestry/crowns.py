@@ -12,8 +12,9 @@ from itcnb.core.errors import InputError, ParameterError
 from itcnb.core.geometry.grid import Frame
 from itcnb.core.runtime.threads import thread_count
 from itcnb.evaluation.local_trees import frame_of_table
-from itcnb.forestry.ground import LOWEST_CANOPY, Canopy
+from itcnb.forestry.ground import Canopy
 from itcnb.io.references.reference import to_local
+from itcnb.prepare.prepared import LOWEST_CANOPY
 
 TREE_TYPES = ("conifer", "broadleaf")
 

@@ -24,11 +24,9 @@ from itcnb.core.runtime.progress import track
 from itcnb.evaluation.local_trees import frame_of_table
 from itcnb.io.areas import Area
 from itcnb.prepare.canopy import fill_rounds
+from itcnb.prepare.prepared import LOWEST_CANOPY
 from itcnb.results.result import Result
 from itcnb.results.trees import Trees
-
-#: Vegetation of this many metres or more is canopy.
-LOWEST_CANOPY = 2.0
 
 _PATCH_CELLS = 1024
 # The model is gone through several times, so up to this many patches stay in memory: 170 MB.

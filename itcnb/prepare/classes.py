@@ -25,7 +25,7 @@ from itcnb.core.notes import Cure, Note, Option, warning
 from itcnb.io.rasters.canopy import TALLEST_TREE
 from itcnb.prepare.canopy import highest_per_cell
 from itcnb.prepare.options import Options
-from itcnb.prepare.prepared import LEFT_OUT, Prepared
+from itcnb.prepare.prepared import LEFT_OUT, LOWEST_CANOPY, Prepared
 
 _NEVER_TREES = (BUILDING, LOW_NOISE, WATER, HIGH_NOISE)
 # Undecided, ground and vegetation; and key points (8) and overlap (12), which may be anything.
@@ -53,7 +53,6 @@ _SHARE_FLOATING = 0.1
 # Another class is suggested as the ground if it has this share of the lowest points.
 _SHARE_OF_LOWEST = 0.6
 
-_LOWEST_CANOPY = 2.0  # metres
 # There is a warning if this share of the canopy's points is left out.
 _MUCH_OF_THE_CANOPY = 0.2
 # A class that tops a tree by this many metres, where nothing else comes near, has made it taller.
@@ -166,7 +165,7 @@ def notes_on_ground_class(prepared: Prepared, cloud: Cloud) -> tuple[Note, ...]:
 def notes_on_lost_canopy(prepared: Prepared, cloud: Cloud, options: Options) -> tuple[Note, ...]:
     """A warning if the file's flags rule out much of what lies at the height of the crowns."""
     points = prepared.points
-    kept_count = np.count_nonzero(points.above(_LOWEST_CANOPY))
+    kept_count = np.count_nonzero(points.above(LOWEST_CANOPY))
     is_left_out = prepared.place == LEFT_OUT
     # Buildings and wires stand as high as crowns do, and are rightly left out.
     is_noise = is_left_out & np.isin(cloud.classification, (LOW_NOISE, HIGH_NOISE))
@@ -185,7 +184,7 @@ def notes_on_lost_canopy(prepared: Prepared, cloud: Cloud, options: Options) -> 
     lost = lost[has_ground]
     neighbour = one_of_cell[np.searchsorted(cells, lost_cells[has_ground])]
     height = cloud.z[lost] - (points.elevation - points.height)[neighbour]
-    lost = lost[(height >= _LOWEST_CANOPY) & (height <= TALLEST_TREE)]
+    lost = lost[(height >= LOWEST_CANOPY) & (height <= TALLEST_TREE)]
     share = len(lost) / max(1, len(lost) + int(kept_count))
     if share < _MUCH_OF_THE_CANOPY:
         return ()

@@ -17,6 +17,8 @@ from itcnb.prepare.canopy import highest_within
 
 #: The place of a point of the input that is not among the prepared points.
 LEFT_OUT = -1
+#: Vegetation of this many metres or more is canopy.
+LOWEST_CANOPY = 2.0
 
 # A cell is at least this many point spacings wide. It should then hold 64 points or more, so an
 # empty one is a real gap in the scan and no accident.
@@ -28,7 +30,6 @@ _EVENNESS_CELL = 5.0  # metres
 _SPARSE = 1 / 8
 # There is a warning if this share of the forest is sparse.
 _SHARE_OF_FOREST = 0.2
-_LOWEST_TREE = 2.0  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ def notes_on_uneven_density(points: Points, density: float) -> tuple[Note, ...]:
         return ()
 
     # Water gives few echoes too, but has no trees to lose.
-    is_high = points.above(_LOWEST_TREE)
+    is_high = points.above(LOWEST_CANOPY)
     is_forest = np.zeros(grid.shape, bool)
     is_forest.flat[grid.flat_cells(points.x[is_high], points.y[is_high])] = True
     sparse_counts = counts[is_sparse & is_forest]

@@ -17,7 +17,8 @@ import numpy as np
 from itcnb.core.cloud import PER_POINT, Cloud
 from itcnb.core.errors import InputError, LimitError
 from itcnb.core.geometry.grid import Frame
-from itcnb.core.notes import Note, revised, warning
+from itcnb.core.notes import revised, warning
+from itcnb.io.clouds.one_piece import notes_on_unread
 from itcnb.io.clouds.reading import HEIGHT_FIELD
 from itcnb.io.folders import manifest
 from itcnb.methods.base import Method
@@ -306,11 +307,6 @@ def _needed_sources(request: Request) -> tuple[list[ScanFile], Failures]:
     return sources, failures
 
 
-def _notes_on_unread(count: int) -> tuple[Note, ...]:
-    cause = f"{count:,} file(s) away from the area were not read."
-    return (Note(cause, code="files_outside_area"),) if count else ()
-
-
 def _settled_work(request: Request, plan: Plan) -> _Work:
     job_of = partial(CloudJob, keeps_heights=request.scans.is_one_scan)
     jobs = [job_of(tile, plan.common, request.shared, request.out.workspace) for tile in plan.tiles]
@@ -383,7 +379,7 @@ def run_clouds(request: Request) -> None:
     inputs = [*request.scans.files.values(), *request.shared.files]
     out.prepare(output_names([source.output_name for source in sources], options), inputs)
     sources, failed_files = read_sources(sources, unopened, out.path, request.client)
-    notes = _notes_on_unread(len(request.scans.members) - len(sources) - len(failed_files))
+    notes = notes_on_unread(len(request.scans.members) - len(sources) - len(failed_files))
 
     tile_points = request.method.points_per_tile
     if request.tile_size is None and request.client is None:

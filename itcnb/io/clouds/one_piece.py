@@ -86,6 +86,12 @@ def note_on_part(name: str, kept: int | None, total: int | None, margin: float) 
     return Note(cause, code="part_read")
 
 
+def notes_on_unread(count: int) -> tuple[Note, ...]:
+    """The note that some files lay away from an area, if any did."""
+    cause = f"{count:,} file(s) away from the area were not read."
+    return (Note(cause, code="files_outside_area"),) if count else ()
+
+
 def members_of(location: Location, window: Window | None) -> tuple[list[Member], list[Member]]:
     """All the files of a scan, and those of them that a window needs."""
     if not is_index(location):
@@ -145,8 +151,7 @@ def read_one_piece(
         raise cut_to.no_overlap(location.name, header)
     total = sum(file.header.point_count for file in files)
     if len(members) < len(everyone):
-        cause = f"{len(everyone) - len(members):,} file(s) away from the area were not read."
-        notes += (Note(cause, code="files_outside_area"),)
+        notes += notes_on_unread(len(everyone) - len(members))
         header.mins[:2] = np.minimum(header.mins[:2], corner_of(everyone) or np.inf)
     if len(records) < total or len(members) < len(everyone):
         notes += (note_on_part(location.name, len(records), total, cut_to.margin),)

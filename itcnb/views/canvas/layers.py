@@ -18,7 +18,7 @@ import shapely
 from itcnb.core.runtime.cache import StageCache
 from itcnb.core.runtime.progress import announce
 from itcnb.core.units import decimals_for
-from itcnb.forestry.ground import LOWEST_CANOPY
+from itcnb.prepare.prepared import LOWEST_CANOPY
 from itcnb.results.result import Result
 from itcnb.results.trees import Trees
 from itcnb.views.axes import Extent, MapWindow
